@@ -1,0 +1,1 @@
+"""Writers: GeoPackage, rasters, styles, the QGIS project and finished maps."""

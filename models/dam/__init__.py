@@ -1,0 +1,1 @@
+"""Breach hydrographs and the dam-reservoir system."""

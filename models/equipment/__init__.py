@@ -1,0 +1,1 @@
+"""Mechanical models of tanks, vessels and structures."""

@@ -1,0 +1,1 @@
+"""Rupture cascades, magnitudes and ground motion."""

@@ -1,0 +1,1 @@
+"""Interacting hazards: the simulation engine and its statistics."""

@@ -1,0 +1,1 @@
+"""Fictitious examples. Each module writes its inputs and a study into a folder."""

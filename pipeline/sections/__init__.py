@@ -1,0 +1,1 @@
+"""The sections of a study file. Nothing heavy is imported here."""

@@ -1,0 +1,1 @@
+"""One module per stage. Each reads, computes and adds to the run's results."""
