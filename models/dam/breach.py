@@ -140,6 +140,23 @@ def sample_breaches(dam: Dam, volume_m3: ArrayLike, overtopping: ArrayLike, *, s
     )
 
 
+def design_breaches(dam: Dam, runs: int, *, least_volume_m3: float, most_volume_m3: float) -> Breaches:
+    """Breaches to route, which span the volumes and two deviations of the scatter. More runs only add to the list.
+
+    The first four are the mildest and the severest breach of the least and the most volume; the rest fill the space.
+    """
+    corners = np.array([(1, 1, 1), (0, 0, 0), (1, 0, 0), (0, 1, 1)])
+    filling = qmc.Halton(3, scramble=False).random(runs + 1)[1:]
+    fullness, speed, width = np.vstack([corners, filling])[:runs].T
+    # The root of the volume is spread evenly: floods change fastest among the small volumes.
+    volume_m3 = (least_volume_m3**0.5 + fullness * (most_volume_m3**0.5 - least_volume_m3**0.5)) ** 2
+    if dam.kind == "concrete":
+        spread = np.concatenate([[1.0, 0.0], filling[:, 0]])[:runs]
+        return Breaches.of(least_volume_m3 * (most_volume_m3 / least_volume_m3) ** spread)
+    width_factor = np.exp(dam.ln_width_deviation * (4 * width - 2))
+    return Breaches.of(volume_m3, width > 0.5, width_factor, 10 ** (dam.lg_time_deviation * (2 - 4 * speed)))
+
+
 def breach_hydrographs(dam: Dam, breaches: Breaches) -> tuple[FloatArray, FloatArray]:
     """Time in s and discharge in m³/s, a row for each breach, from the start of the failure until the lake is empty.
 
