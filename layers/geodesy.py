@@ -1,0 +1,92 @@
+"""Coordinate systems, true distances and the antimeridian."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import CRSError, ProjError
+
+from .arrays import FloatArray
+from .errors import NatechError
+
+WGS84 = CRS.from_epsg(4326)
+GEOD = Geod(ellps="WGS84")
+METRES_PER_DEGREE = 111_320.0
+
+
+def parse_crs(value: Any, where: str) -> CRS:
+    """A coordinate system that can be placed on the Earth."""
+    try:
+        crs = CRS.from_user_input(value)
+    except CRSError as error:
+        raise NatechError(f"{where}: {value!r} is not a known CRS. Give a code such as EPSG:32633.") from error
+    if not (crs.is_geographic or crs.is_projected):
+        raise NatechError(f"{where}: its CRS ({crs.name}) is not tied to the Earth. Assign the true one, or --crs.")
+    return crs
+
+
+@lru_cache(maxsize=64)
+def _transformer(source: str, target: str) -> Transformer | None:
+    first, second = CRS(source).to_2d(), CRS(target).to_2d()
+    if first.equals(second, ignore_axis_order=True):
+        return None
+    try:
+        return Transformer.from_crs(first, second, always_xy=True)
+    except ProjError as error:
+        raise NatechError(f"There is no transformation from {first.name} to {second.name}. Check both CRS.") from error
+
+
+def same_crs(first: CRS, second: CRS) -> bool:
+    return first is second or _transformer(first.srs, second.srs) is None
+
+
+def move(x: FloatArray, y: FloatArray, source: CRS, target: CRS) -> tuple[FloatArray, FloatArray]:
+    """Coordinates in another CRS, easting or longitude first; NaN where they have no place in it."""
+    transformer = _transformer(source.srs, target.srs)
+    if transformer is None or not np.size(x):
+        return x, y
+    if np.size(x) == 1:  # pyproj would take a one-element array for a scalar
+        moved = np.array(transformer.transform(x.item(), y.item())).reshape(2, *x.shape)
+    else:
+        moved = np.array(transformer.transform(x, y))
+    moved[:, ~np.isfinite(moved).all(axis=0)] = np.nan
+    return moved[0], moved[1]
+
+
+def distance_m(lon0: FloatArray, lat0: FloatArray, lon1: FloatArray, lat1: FloatArray) -> FloatArray:
+    """Distances on the WGS 84 ellipsoid."""
+    if np.size(lon0) == 1:
+        return np.array([GEOD.inv(lon0.item(), lat0.item(), lon1.item(), lat1.item())[2]])
+    return np.asarray(GEOD.inv(lon0, lat0, lon1, lat1)[2])
+
+
+def metres_per_unit(crs: CRS) -> float:
+    """Roughly how long one unit of the CRS is; for choosing step sizes, never for results."""
+    return METRES_PER_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+
+
+def turns_to(longitude: FloatArray, centre: float | FloatArray) -> FloatArray:
+    """The multiple of 360° that brings each longitude nearest to `centre`.
+
+    >>> turns_to(np.array([-179.0, 170.0]), 175.0)
+    array([360.,   0.])
+    """
+    return 360 * np.ceil((centre - longitude) / 360 - 0.5) + 0.0
+
+
+def local_crs(lon: FloatArray, lat: FloatArray) -> CRS:
+    """An equidistant projection in metres, centred on these places, also across the antimeridian."""
+    known = np.isfinite(lon) & np.isfinite(lat)
+    lon, lat = lon[known], lat[known]
+    if not len(lon):
+        lon = lat = np.zeros(1)
+    lon = lon + turns_to(lon, float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean()))))
+    centre = ((lon.min() + lon.max()) / 2 + 180) % 360 - 180
+    return CRS(f"+proj=aeqd +lon_0={centre:.6f} +lat_0={(lat.min() + lat.max()) / 2:.6f} +datum=WGS84 +units=m")
+
+
+def could_be_degrees(x: FloatArray, y: FloatArray) -> bool:
+    """Whether most of the coordinates lie in the range of longitude and latitude."""
+    known = np.isfinite(x) & np.isfinite(y)
+    return not known.any() or bool(((np.abs(x[known]) <= 360) & (np.abs(y[known]) <= 90)).mean() >= 0.5)

@@ -1,0 +1,37 @@
+"""One door to every kind of hazard map."""
+
+from pathlib import Path
+
+from pyproj import CRS
+
+from .errors import NatechError, require_file
+from .fields import Field
+from .geodesy import WGS84
+from .rasters import Raster
+from .shakemap import is_shakemap_raster, read_shakemap
+from .units import intensity_name, quantity
+
+
+def read_map(
+    path: Path,
+    kind: str,
+    *,
+    unit: str | None = None,
+    band: int | str | None = None,
+    crs: str | CRS | None = None,
+    nodata: float | None = None,
+) -> Field:
+    """A map of the quantity `kind` ("pga", "depth", "elevation", …) from a raster or any form of ShakeMap."""
+    if require_file(path).suffix.lower() in (".xml", ".zip", ".shp"):
+        fields = read_shakemap(path)
+        if kind not in fields:
+            raise NatechError(f"{path.name}: holds no {quantity(kind).label}, only {', '.join(fields)}. Use another.")
+        if unit is not None:
+            raise NatechError(f"{path.name}: a ShakeMap's units are fixed by its format. Leave out the unit.")
+        return fields[kind]
+    if is_shakemap_raster(path):
+        held, statistic = path.stem.lower().split("_")
+        if f"{intensity_name(held)}{'_sigma' if statistic == 'std' else ''}" != kind:
+            raise NatechError(f"{path.name}: is not the ShakeMap raster of {kind}. Give it as --shakemap.")
+        crs, unit = WGS84, unit or ("ln" if statistic == "std" else f"ln({quantity(kind).unit})")
+    return Raster(path, kind, unit=unit, band=band, crs=crs, nodata=nodata)

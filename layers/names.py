@@ -1,0 +1,45 @@
+"""Matching the names that people type, and making names that files and SQL can hold."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_SHAPEFILE_NAME_LENGTH = 10
+
+
+def normalise(name: object) -> str:
+    """A name in lower case, with accents dropped and punctuation and spaces as single underscores.
+
+    >>> normalise(" Flow Depth (m) "), normalise("Tank-Anchored"), normalise("Fill %")
+    ('flow_depth_m', 'tank_anchored', 'fill_pct')
+    """
+    letters = unicodedata.normalize("NFKD", str(name).replace("%", " pct "))
+    plain = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
+    return re.sub(r"[\W_]+", "_", plain.casefold()).strip("_")
+
+
+def find_column(columns: Iterable[str], *names: str) -> str | None:
+    """The column that answers to the first of the names, in any case or spacing, or cut as a shapefile cuts it.
+
+    >>> find_column(["ID", "DENSITY_KG"], "density_kgm3")
+    'DENSITY_KG'
+    """
+    columns = list(columns)
+    known = {normalise(column): column for column in reversed(columns)}
+    cut = {normalise(column): column for column in columns if len(column) == _SHAPEFILE_NAME_LENGTH}
+    for name in names:
+        if name in columns:
+            return name
+        found = known.get(normalise(name)) or cut.get(normalise(name[:_SHAPEFILE_NAME_LENGTH]))
+        if found is not None:
+            return found
+    return None
+
+
+def slug(name: object) -> str:
+    """A name that is safe as a layer, a file and an SQL identifier.
+
+    >>> slug("Tank farm (north)"), slug("../x")
+    ('Tank_farm_north', 'x')
+    """
+    return re.sub(r"\W+", "_", unicodedata.normalize("NFC", str(name))).strip("_")[:80] or "layer"

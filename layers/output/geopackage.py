@@ -1,0 +1,98 @@
+"""Writing layers: a GeoPackage with default styles, or GeoParquet."""
+
+import json
+import sqlite3
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+
+import pyarrow as pa
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from .layer import GEOMETRY, Layer
+from .qml import qml, vector_renderer
+
+_STYLE_TABLE = """CREATE TABLE layer_styles (
+    id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
+    f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
+    useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30),
+    update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now')))"""
+
+
+def write_geopackage(path: Path, layers: Sequence[Layer]) -> None:
+    """Write a new file. Styles go in `layer_styles`: QGIS ignores side-car styles for a file of several layers."""
+    try:
+        for layer in layers:
+            _write_layer(path, layer)
+        with closing(sqlite3.connect(path)) as database, database:
+            _write_styles(database, layers)
+    except (DataSourceError, DataLayerError, sqlite3.Error) as error:
+        raise OSError(f"{path.name}: {error}") from error
+
+
+def _write_layer(path: Path, layer: Layer) -> None:
+    tables = layer.batches()
+    first = next(tables)
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for table in chain([first], tables):
+            yield from table.to_batches()
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # about Z in some geometries and not others
+        pyogrio.write_arrow(
+            pa.RecordBatchReader.from_batches(first.schema, batches()),
+            path,
+            layer=layer.name,
+            driver="GPKG",
+            geometry_name=GEOMETRY if layer.shape else None,
+            geometry_type=layer.shape.name if layer.shape else None,
+            crs=layer.crs.to_wkt() if layer.crs else None,
+            dataset_options={"VERSION": "1.3"},  # older QGIS warns of 1.4
+        )
+    # GDAL only logs an error that comes while it closes the file, as when the disk fills.
+    if pyogrio.read_info(path, layer=layer.name)["features"] != layer.count:
+        raise OSError(f"{path.name}: the layer {layer.name} was not written whole")
+
+
+def _write_styles(database: sqlite3.Connection, layers: Sequence[Layer]) -> None:
+    database.execute(_STYLE_TABLE)
+    database.execute(
+        "INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id) "
+        "VALUES ('layer_styles', 'attributes', 'layer_styles', 0)"
+    )
+    database.executemany(
+        "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, "
+        "styleQML, styleSLD, useAsDefault, description, owner) VALUES ('', '', ?, ?, ?, ?, '', ?, ?, '')",
+        [
+            (
+                layer.name,
+                GEOMETRY,
+                getattr(style, "column", "default"),
+                qml(vector_renderer(style, layer.shape.family)),
+                index == 0,
+                style.title,
+            )
+            for layer in layers
+            if layer.shape
+            for index, style in enumerate(layer.styles)
+        ],
+    )
+
+
+def write_geoparquet(path: Path, layer: Layer) -> None:
+    """Write one layer as GeoParquet 1.1."""
+    import pyarrow.parquet
+
+    assert layer.shape and layer.crs
+    column = {"encoding": "WKB", "geometry_types": [], "crs": layer.crs.to_json_dict()}
+    geo = {"version": "1.1.0", "primary_column": "geometry", "columns": {"geometry": column}}
+    tables = (table.rename_columns({GEOMETRY: "geometry"}) for table in layer.batches())
+    first = next(tables)
+    schema = first.schema.with_metadata({"geo": json.dumps(geo)})
+    with pyarrow.parquet.ParquetWriter(path, schema, compression="zstd") as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)

@@ -1,0 +1,92 @@
+"""A result layer or table, as a stream of Arrow tables, so that it need not fit in memory."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pyarrow as pa
+import shapely
+from pyproj import CRS
+
+from ..arrays import Geometries
+from ..features import columns_of, to_frame, to_wkb
+from ..geometry import MULTI, highest_parts
+from .styles import Style
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+GEOMETRY = "geom"
+RESERVED = ("fid", GEOMETRY, "geometry")
+_TYPE_NAMES = ("Point", "LineString", "Polygon")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The one geometry type of a layer."""
+
+    family: int
+    multi: bool = False
+    has_z: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{'Multi' if self.multi else ''}{_TYPE_NAMES[self.family]}{' Z' if self.has_z else ''}"
+
+    def conform(self, geometries: Geometries) -> Geometries:
+        """The geometries in this type: single parts wrapped, collections reduced to their highest dimension."""
+        geometries = np.where(shapely.is_empty(geometries), None, geometries)
+        kind = shapely.get_type_id(geometries)
+        geometries[kind == 7] = highest_parts(geometries[kind == 7])
+        single = (kind >= 0) & (kind < 4) & (shapely.get_dimensions(geometries) == self.family)
+        if self.multi and single.any():
+            geometries[single] = MULTI[self.family](geometries[single], indices=np.arange(single.sum()))
+        return geometries
+
+
+@dataclass
+class Layer:
+    """With `shape` None it is a table. The first style is the default; the project shows each."""
+
+    name: str
+    batches: Callable[[], Iterator[pa.Table]]
+    count: int
+    shape: Shape | None = None
+    crs: CRS | None = None
+    bounds: tuple[float, ...] = ()
+    styles: Sequence[Style] = ()
+
+    @classmethod
+    def of(cls, name: str, frame: "DataFrame", styles: Sequence[Style] = ()) -> Self:
+        """A DataFrame as a table, or a GeoDataFrame of one geometry family as a layer."""
+        columns = columns_of(frame)
+        columns = dict(zip(free_names(columns, RESERVED), columns.values(), strict=True))
+        if getattr(frame, "active_geometry_name", None) is None:
+            return cls(name, lambda: iter([pa.table(columns)]), len(frame))
+        geometries = frame.geometry.to_numpy()
+        family = int(shapely.get_dimensions(geometries).max(initial=0))
+        shape = Shape(family, bool((shapely.get_type_id(geometries) > 3).any()), bool(shapely.has_z(geometries).any()))
+        table = pa.table({**columns, GEOMETRY: to_wkb(shape.conform(geometries))})
+        bounds = tuple(shapely.total_bounds(geometries)) if len(frame) else ()
+        return cls(name, lambda: iter([table]), len(frame), shape, frame.crs, bounds, styles)
+
+    def frame(self) -> Any:
+        """The whole layer as a GeoDataFrame, or table as a DataFrame."""
+        return to_frame(pa.concat_tables(self.batches()), GEOMETRY if self.shape else None, self.crs)
+
+
+def free_names(names: Iterable[str], taken: Iterable[str]) -> list[str]:
+    """The names, each with `_input` added until it differs, in any letter case, from the taken and the earlier ones.
+
+    >>> free_names(["FID", "name", "Name"], ["fid"])
+    ['FID_input', 'name', 'Name_input']
+    """
+    used, free = {name.lower() for name in taken}, []
+    for name in names:
+        name = name or "column"
+        while name.lower() in used:
+            name += "_input"
+        used.add(name.lower())
+        free.append(name)
+    return free

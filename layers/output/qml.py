@@ -1,0 +1,122 @@
+"""Styles in QGIS's XML. Built as elements, so that users' text is always text."""
+
+import re
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from ..geometry import LINES, POINTS
+from .styles import UNKNOWN_COLOUR, UNKNOWN_LABEL, Categorical, Graduated, Plain, Style
+
+QGIS_VERSION = "3.22.0"
+_FAR = 1e30
+_OUTLINE = "#30303c"
+
+
+def xml_text(root: Element) -> str:
+    """A QGIS document, without the control characters that XML cannot hold."""
+    text = re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", tostring(root, encoding="unicode"))
+    return f"<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n{text}\n"
+
+
+def qml(*parts: Element) -> str:
+    root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology")
+    root.extend(parts)
+    return xml_text(root)
+
+
+def vector_renderer(style: Style, family: int) -> Element:
+    renderer = Element("renderer-v2", symbollevels="0", forceraster="0", enableorderby="0")
+    colours = [entry.colour for entry in style.legend] + ([] if isinstance(style, Plain) else [UNKNOWN_COLOUR])
+    if isinstance(style, Plain):
+        renderer.set("type", "singleSymbol")
+    elif isinstance(style, Categorical):
+        _categories(renderer, style)
+    else:
+        _ranges(renderer, style)
+    symbols = SubElement(renderer, "symbols")
+    symbols.extend(_symbol(str(index), colour, family, style) for index, colour in enumerate(colours))
+    return renderer
+
+
+def _quoted(column: str) -> str:
+    return '"' + column.replace('"', '""') + '"'
+
+
+def _categories(renderer: Element, style: Categorical) -> None:
+    renderer.attrib.update(type="categorizedSymbol", attr=style.column)
+    categories = SubElement(renderer, "categories")
+    labels = [entry.label for entry in style.legend]
+    for index, (value, label) in enumerate(zip([*style.colours, ""], [*labels, UNKNOWN_LABEL], strict=True)):
+        SubElement(categories, "category", value=value, label=label, symbol=str(index), render="true")
+
+
+def _ranges(renderer: Element, style: Graduated) -> None:
+    """QGIS draws nothing for null, so null is sent to a class of its own, far below all values."""
+    column = _quoted(style.column)
+    renderer.attrib.update(
+        type="graduatedSymbol",
+        attr=f"coalesce({column}, {-2 * _FAR})",
+        graduatedMethod="GraduatedColor",
+        enableorderby="1",
+    )
+    edges = [-_FAR, *style.breaks, _FAR]
+    classes = [(edges[index], edges[index + 1], entry.label) for index, entry in enumerate(style.legend)]
+    ranges = SubElement(renderer, "ranges")
+    for index, (low, high, label) in enumerate([*classes, (-3 * _FAR, -1.5 * _FAR, UNKNOWN_LABEL)]):
+        shown = "false" if style.hide_lowest and index == 0 else "true"
+        SubElement(ranges, "range", lower=repr(low), upper=repr(high), label=label, symbol=str(index), render=shown)
+    SubElement(SubElement(renderer, "orderby"), "orderByClause", asc="1", nullsFirst="1").text = column  # worst on top
+
+
+def _rgba(colour: str) -> str:
+    return ",".join(str(channel) for channel in (*bytes.fromhex(colour[1:7]), 255))
+
+
+def _symbol(name: str, colour: str, family: int, style: Style) -> Element:
+    kind = "marker" if family == POINTS else "line" if family == LINES else "fill"
+    symbol = Element("symbol", name=name, type=kind, alpha=str(style.opacity), clip_to_extent="1")
+    fill, outline = _rgba(colour), _rgba(colour if style.area else _OUTLINE)
+    if family == POINTS:
+        _marker(symbol, fill, outline, 2.4 * style.size)
+    elif family == LINES:
+        if not isinstance(style, Plain):  # a casing, or pale lines vanish
+            _layer(symbol, "SimpleLine", line_color=outline, line_width=0.8 * style.size + 0.25, capstyle="flat")
+        _layer(symbol, "SimpleLine", line_color=fill, line_width=0.8 * style.size, capstyle="flat")
+    else:
+        if not style.area:  # a dot beneath keeps a small asset visible at full extent, and is covered on zooming in
+            centroid = _layer(symbol, "CentroidFill", point_on_surface=1, point_on_all_parts=0)
+            dot = SubElement(centroid, "symbol", name=f"@{name}@0", type="marker", alpha="1")
+            _marker(dot, fill, outline, 1.6 * style.size)
+        border = "no" if style.area else "solid"
+        _layer(symbol, "SimpleFill", color=fill, outline_color=outline, outline_width=0.12, outline_style=border)
+    return symbol
+
+
+def _marker(symbol: Element, fill: str, outline: str, size_mm: float) -> None:
+    _layer(symbol, "SimpleMarker", name="circle", color=fill, outline_color=outline, outline_width=0.12, size=size_mm)
+
+
+def _layer(symbol: Element, kind: str, /, **settings: object) -> Element:
+    layer = SubElement(symbol, "layer", {"class": kind, "enabled": "1", "pass": "0", "locked": "0"})
+    options = SubElement(layer, "Option", type="Map")
+    for key, value in settings.items():
+        SubElement(options, "Option", name=key, type="QString", value=str(value))
+    return layer
+
+
+def raster_pipe(style: Graduated) -> Element:
+    pipe = Element("pipe")
+    renderer = SubElement(
+        pipe,
+        "rasterrenderer",
+        type="singlebandpseudocolor",
+        band="1",
+        opacity=str(style.opacity),
+        alphaBand="-1",
+        classificationMin=repr(style.breaks[0]),
+        classificationMax=repr(style.breaks[-1]),
+    )
+    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE", clip="0")
+    for index, (top, entry) in enumerate(zip([*map(repr, style.breaks), "inf"], style.legend, strict=True)):
+        alpha = "0" if style.hide_lowest and index == 0 else "255"
+        SubElement(shader, "item", value=top, color=entry.colour, label=entry.label, alpha=alpha)
+    return pipe

@@ -1,0 +1,206 @@
+"""Raster files, read by window and checked for plausible values."""
+
+import threading
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.windows import Window
+
+from .arrays import FloatArray, IntArray, run_starts
+from .containers import read_xml
+from .errors import NatechError, notice, require_file
+from .fields import Field
+from .geodesy import could_be_degrees, parse_crs
+from .grid import Grid
+from .units import intensity_name, quantity
+
+CACHE_MB = 700
+_WINDOW_CELLS = 1 << 20
+_SURVEY_CELLS = 1 << 22
+_SENTINELS = (-999.0, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0, -2147483647.0, -2147483648.0)
+
+
+def open_dataset(location: str, name: str) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            return rasterio.open(location)
+    except RasterioError as error:
+        raise NatechError(f"{name}: is not a readable raster ({error}). Check it, or save it as GeoTIFF.") from error
+
+
+class Raster(Field):
+    """One band of a raster file. Only the windows that hold wanted cells are read."""
+
+    def __init__(
+        self,
+        path: Path,
+        kind: str,
+        *,
+        unit: str | None = None,
+        band: int | str | None = None,
+        crs: str | CRS | None = None,
+        nodata: float | None = None,
+        location: str | None = None,
+    ) -> None:
+        """Open `path` as a map of the quantity `kind`. `crs` serves if the file states none."""
+        self.name, self._quantity, self._nodata = require_file(path).name, quantity(kind), nodata
+        self._location = location or str(path.resolve())
+        self._lock, self._dataset = threading.Lock(), open_dataset(self._location, self.name)
+        if not self._dataset.count:
+            self._location = self._variable(band)
+            self._dataset, band = open_dataset(self._location, self.name), None
+        dataset = self._dataset
+        self._band = self._choose_band(band, kind)
+        self.grid = self.support = self._grid(crs)
+        self.files = self._sources(path)
+        stated = self._stated_unit(unit)
+        self.unit, self._stated = stated or self._quantity.unit, stated is not None
+        self._window = _window_shape(dataset.block_shapes[self._band - 1], self.grid)
+        self.range = self._survey()
+        """The lowest and highest value in the product's unit; from a sample of windows if the raster is large."""
+        if stated is None and self.unit:
+            self._quantity.note_assumed(self.range[1], self.name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_lock": None, "_dataset": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.Lock())
+
+    def close(self) -> None:
+        with self._lock:
+            if self._dataset is not None:
+                self._dataset.close()
+            self._dataset = None
+
+    def read(self, cells: IntArray) -> FloatArray:
+        values = np.empty(len(cells))
+        if not len(cells):
+            return values
+        row, column = np.divmod(cells, self.grid.width)
+        key = row // self._window[0] * (self.grid.width // self._window[1] + 1) + column // self._window[1]
+        order = np.argsort(key.astype(np.uint16) if key.max() < 1 << 16 else key, kind="stable")
+        with rasterio.Env(GDAL_CACHEMAX=CACHE_MB << 20):
+            for group in np.split(order, run_starts(key[order])[1:]):
+                rows, columns = row[group], column[group]
+                top, left = int(rows.min()), int(columns.min())
+                stored = self._read_window(top, int(rows.max()) + 1, left, int(columns.max()) + 1)
+                values[group] = stored[rows - top, columns - left]
+        return self._converted(values)
+
+    def _read_window(self, top: int, bottom: int, left: int, right: int) -> Any:
+        window = Window.from_slices((top, bottom), (left, right))
+        with self._lock:
+            dataset = self._dataset = self._dataset or open_dataset(self._location, self.name)
+            try:
+                stored = dataset.read(self._band, window=window)
+                if MaskFlags.per_dataset in dataset.mask_flag_enums[self._band - 1]:
+                    stored = np.where(dataset.read_masks(self._band, window=window) > 0, stored, np.nan)
+            except RasterioError as error:
+                cause = error.__cause__ or error
+                raise NatechError(f"{self.name}: is cut off or damaged ({cause}). Get a whole copy.") from error
+        return stored
+
+    def _converted(self, stored: FloatArray) -> FloatArray:
+        """Stored values with nodata as NaN, scaled, checked and in the product's unit."""
+        for declared in self._declared:
+            stored[stored == declared] = np.nan
+        if np.fmin.reduce(stored) <= _SENTINELS[0] or np.fmax.reduce(stored) > 1e19:
+            undeclared = np.isin(stored, _SENTINELS) | (np.abs(stored) > 1e19)
+            if undeclared.any():
+                notice(f"{self.name}: {stored[undeclared][0]:g} is not declared as nodata, but was taken as such.")
+                stored[undeclared] = np.nan
+        values = stored * self._scale + self._offset
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        self._quantity.check_range(low, high, unit=self.unit, stated=self._stated, where=self.name)
+        return np.maximum(self._quantity.convert(values, self.unit), self._quantity.lowest)
+
+    def _survey(self) -> tuple[float, float]:
+        """Check the map as a whole: values under the assets alone could be plausible in a wrong unit."""
+        dataset, height, width = self._dataset, self.grid.height, self.grid.width
+        stored_type = np.dtype(dataset.dtypes[self._band - 1])
+        if stored_type.kind == "c":
+            raise NatechError(f"{self.name}: holds complex numbers. Give a map of real values.")
+        declared = [value for value in (dataset.nodatavals[self._band - 1], self._nodata) if value is not None]
+        with np.errstate(over="ignore"):
+            self._declared = [float(stored_type.type(v)) if stored_type.kind == "f" else v for v in declared]
+        self._scale, self._offset = dataset.scales[self._band - 1], dataset.offsets[self._band - 1]
+        windows = [(0, height, 0, width)]
+        if self.grid.size > _SURVEY_CELLS:
+            tops, lefts = (np.linspace(0, max(size - 128, 0), 9).astype(int) // 128 * 128 for size in (height, width))
+            windows = [(top, min(top + 128, height), left, min(left + 128, width)) for top in tops for left in lefts]
+        values = self._converted(np.concatenate([self._read_window(*w).ravel() for w in windows], dtype=np.float64))
+        return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+
+    def _variable(self, wanted: int | str | None) -> str:
+        variables = {name.rpartition(":")[2].lstrip("/"): name for name in self._dataset.subdatasets}
+        if wanted not in variables:
+            raise NatechError(f"{self.name}: holds several maps ({', '.join(variables)}). Choose one with --band.")
+        return variables[wanted]
+
+    def _choose_band(self, wanted: int | str | None, kind: str) -> int:
+        dataset = self._dataset
+        bands = [band for band in dataset.indexes if dataset.colorinterp[band - 1] != ColorInterp.alpha]
+        names = {band: (dataset.descriptions[band - 1] or "").strip() for band in bands}
+        if wanted is not None:
+            bands = [band for band in bands if str(wanted).lower() in (str(band), names[band].lower())]
+        elif len(bands) > 1:
+            bands = [band for band in bands if intensity_name(names[band]) == kind or names[band].lower() == kind]
+        if len(bands) != 1:
+            listed = ", ".join(f"{band} {name}".strip() for band, name in names.items())
+            problem = f"has {len(names)} bands" if wanted is None else f"has no band {wanted!r}"
+            raise NatechError(f"{self.name}: {problem}. Choose with --band, or band in a study, from: {listed}.")
+        return bands[0]
+
+    def _grid(self, fallback: str | CRS | None) -> Grid:
+        dataset = self._dataset
+        if dataset.transform.is_identity or dataset.transform.is_degenerate:
+            raise NatechError(f"{self.name}: has no georeferencing. Export it again with its position and CRS.")
+        if not dataset.crs and fallback is None:
+            raise NatechError(f"{self.name}: has no CRS. Pass --crs, such as --crs EPSG:4326, or set crs in the study.")
+        crs = parse_crs(dataset.crs.to_wkt() if dataset.crs else fallback, self.name)
+        grid = Grid(dataset.transform, dataset.height, dataset.width, crs)
+        if crs.is_geographic and not could_be_degrees(*grid.centres(np.array([0, grid.size // 2, grid.size - 1]))):
+            raise NatechError(
+                f"{self.name}: its CRS is in degrees, but its coordinates are not longitude and latitude. "
+                "Assign the true CRS, and check for swapped axes."
+            )
+        return grid
+
+    def _sources(self, path: Path) -> tuple[Path, ...]:
+        if self._location.startswith("/vsi"):
+            return (path,)
+        files = [Path(name) for name in self._dataset.files if not name.endswith(".ovr")]
+        if self._dataset.driver == "VRT":  # GDAL would read a lost tile of a mosaic as nodata
+            for source in read_xml(path).iter("SourceFilename"):
+                tile = Path(source.text or "")
+                tile = path.parent / tile if source.get("relativeToVRT") == "1" else tile
+                if not tile.exists() and ":" not in tile.name and not tile.as_posix().startswith("/vsi"):
+                    raise NatechError(f"{self.name}: its tile {tile} is missing. Restore it or rebuild the mosaic.")
+        return tuple(dict.fromkeys([path.resolve(), *(file.resolve() for file in files if file.is_file())]))
+
+    def _stated_unit(self, given: str | None) -> str | None:
+        if not self._quantity.unit:
+            return None
+        tags = {key.lower(): value for key, value in (self._dataset.tags() | self._dataset.tags(self._band)).items()}
+        own = self._dataset.units[self._band - 1] or tags.get("units") or tags.get("unit")
+        if given is None:
+            return self._quantity.require_unit(own, f"{self.name} (its stated unit)") if own else None
+        unit = self._quantity.require_unit(given, self.name)
+        if own and self._quantity.canonical(own) != unit:
+            notice(f"{self.name}: states the unit {own!r}, but was read in {unit} as you asked.")
+        return unit
+
+
+def _window_shape(block: tuple[int, int], grid: Grid) -> tuple[int, int]:
+    """Whole blocks, about a million cells in all."""
+    width = min(grid.width, block[1] * max(1, 1024 // block[1]))
+    rows = max(1, _WINDOW_CELLS // width)
+    return (rows // block[0] * block[0] or rows), width

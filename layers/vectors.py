@@ -1,0 +1,172 @@
+"""Vector layers of any format, streamed in chunks."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import shapely
+from pyproj import CRS
+
+from .errors import NatechError, notice, require_file
+from .features import Features, columns_of, frame_of, storable
+from .geodesy import WGS84, could_be_degrees, parse_crs, same_crs
+from .tables import TABLE_SUFFIXES
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+CHUNK_ROWS = 100_000
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+class VectorSource(ABC):
+    """A layer that can be read more than once."""
+
+    name: str
+    """For messages: the file, and the layer if the file has several."""
+    layer: str | None = None
+    """Which of several layers this is."""
+    crs: CRS
+    count: int
+    columns: list[str]
+
+    @abstractmethod
+    def chunks(self, size: int = CHUNK_ROWS) -> Iterator[Features]:
+        """Every feature, in the file's order."""
+
+    def head(self) -> Features:
+        """The first thousand features."""
+        return next(self.chunks(1000))
+
+    def column(self, name: str) -> Iterator[Any]:
+        """One attribute, as Arrow arrays."""
+        return (chunk.attributes[name] for chunk in self.chunks())
+
+    def settle_crs(self, stated: Any, given: str | CRS | None, sample: Features | None) -> CRS:
+        """The file's own CRS, unless it has none or its coordinates contradict it."""
+        own = None if stated is None else parse_crs(stated, self.name)
+        wanted = None if given is None else parse_crs(given, self.name)
+        if own is None and wanted is None:
+            raise NatechError(f"{self.name}: has no CRS. Pass --crs, such as --crs EPSG:4326, or set crs in the study.")
+        x, y = shapely.bounds(sample.geometries)[:, :2].T if sample else np.empty((2, 0))
+        for crs in (own, wanted):
+            if crs is not None and (not crs.is_geographic or could_be_degrees(x, y)):
+                if crs is own and wanted is not None and not same_crs(crs, wanted):
+                    notice(f"{self.name}: states its own CRS ({crs.name}), which was used in place of {wanted.name}.")
+                return crs
+        if could_be_degrees(y, x):
+            raise NatechError(
+                f"{self.name}: latitudes reach {np.nanmax(np.abs(y)):.1f}°, so longitude and latitude look swapped. "
+                "Swap the axes: x is longitude."
+            )
+        raise NatechError(
+            f"{self.name}: coordinates reach {np.nanmax(np.abs(np.r_[x, y])):,.0f}, which cannot be degrees. "
+            "Give their true CRS with --crs, or crs in the study."
+        )
+
+
+class MemorySource(VectorSource):
+    """Features that are already in memory."""
+
+    def __init__(self, name: str, attributes: dict[str, Any], wkb: Any, stated: Any, given: str | CRS | None) -> None:
+        self.name, self.count, self.columns = name, len(wkb), list(attributes)
+        self.crs = self.settle_crs(stated, given, Features({}, wkb[:: 1 + len(wkb) // 1000], WGS84))
+        self._features = Features(attributes, wkb, self.crs)
+
+    def chunks(self, size: int = CHUNK_ROWS) -> Iterator[Features]:
+        return (self._features.slice(start, size) for start in range(0, self.count, size))
+
+
+class _ParquetSource(VectorSource):
+    def __init__(self, path: Path, crs: str | CRS | None) -> None:
+        import pyarrow.parquet
+
+        self.name, self._path = path.name, path
+        try:
+            with pyarrow.parquet.ParquetFile(path) as file:
+                geo = json.loads(file.schema_arrow.metadata[b"geo"])
+                self._geometry = geo["primary_column"]
+                described = geo["columns"][self._geometry]
+                self.count, names = file.metadata.num_rows, file.schema_arrow.names
+        except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
+            raise NatechError(f"{path.name}: is not readable GeoParquet ({error!r}). Export it again.") from error
+        self._native = described.get("encoding", "WKB").upper() != "WKB"
+        box = described.get("covering", {}).get("bbox", {}).get("xmin", [None])[0]
+        self.columns = [name for name in names if name not in (self._geometry, box, "__index_level_0__")]
+        self.crs = WGS84
+        self.crs = self.settle_crs(described.get("crs", WGS84), crs, next(self.chunks(1000), None))
+
+    def chunks(self, size: int = CHUNK_ROWS) -> Iterator[Features]:
+        import pyarrow.parquet
+
+        try:
+            with pyarrow.parquet.ParquetFile(self._path) as file:
+                for batch in file.iter_batches(size):
+                    attributes = {name: storable(batch[name]) for name in self.columns}
+                    if self._native:
+                        from geopandas import GeoDataFrame
+
+                        shapes = GeoDataFrame.from_arrow(pa.table(batch.select([self._geometry]))).geometry
+                        yield Features.of(attributes, shapes.to_numpy(), self.crs)
+                    else:
+                        yield Features(attributes, storable(batch[self._geometry]).cast(pa.binary()), self.crs)
+        except (pa.ArrowException, OSError) as error:
+            raise NatechError(f"{self.name}: is damaged ({error}). Get a whole copy.") from error
+
+
+def open_vector(
+    path: Path, *, layer: str | None = None, crs: str | CRS | None = None, encoding: str | None = None
+) -> VectorSource:
+    """Open a GIS layer, or a table with coordinates or WKT. `crs` serves if the file states none."""
+    suffix = require_file(path).suffix.lower()
+    if suffix in TABLE_SUFFIXES:
+        from .located import open_located_table
+
+        source = open_located_table(path, sheet=layer, crs=crs, encoding=encoding)
+    elif suffix in (".parquet", ".geoparquet"):
+        source = _ParquetSource(path, crs)
+    else:
+        from .ogr import open_ogr
+
+        source = open_ogr(path, layer=layer, crs=crs, encoding=encoding)
+    if not source.count:
+        raise NatechError(f"{source.name}: has no features. Check the export, or choose another layer.")
+    return source
+
+
+def frame_source(frame: "GeoDataFrame", name: str, *, crs: str | CRS | None = None) -> VectorSource:
+    """A GeoDataFrame as a source."""
+    if getattr(frame, "active_geometry_name", None) is None or not len(frame):
+        raise NatechError(f"{name}: expected a GeoDataFrame with at least one row, or a path.")
+    features = Features.of(columns_of(frame), frame.geometry.to_numpy(), WGS84)
+    return MemorySource(name, features.attributes, features.wkb, frame.crs, crs)
+
+
+def read_features(source: VectorSource) -> Features:
+    """A whole layer as one chunk."""
+    chunks = list(source.chunks())
+    attributes = {name: _joined([chunk.attributes[name] for chunk in chunks]) for name in source.columns}
+    return Features(attributes, _joined([chunk.wkb for chunk in chunks]), source.crs)
+
+
+def _joined(arrays: list[Any]) -> Any:
+    return pa.concat_arrays([part for array in arrays for part in getattr(array, "chunks", [array])])
+
+
+def read_vector(
+    path: Path, *, layer: str | None = None, crs: str | CRS | None = None, encoding: str | None = None
+) -> "GeoDataFrame":
+    """A whole layer as a GeoDataFrame."""
+    return frame_of(read_features(open_vector(path, layer=layer, crs=crs, encoding=encoding)))
+
+
+def source_files(path: Path) -> tuple[Path, ...]:
+    """The file, with the other parts of a shapefile."""
+    if path.suffix.lower() != ".shp":
+        return (path,)
+    parts = (file for file in path.parent.iterdir() if file.suffix.lower() in _SHAPEFILE_PARTS)
+    return tuple(sorted(file for file in parts if file.stem == path.stem))
