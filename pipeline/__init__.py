@@ -1,1 +1,34 @@
-"""Studies and their stages."""
+"""Studies, their stages, batch runs, the report and the command line.
+
+The names in `__all__` are public. Every module below this package is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ..layers.errors import NatechError, NatechWarning
+
+if TYPE_CHECKING:
+    from .api import damage, demo, risk, run, run_batch
+    from .results import Results
+    from .study import Study, load_study
+
+__all__ = [
+    "NatechError",
+    "NatechWarning",
+    "Results",
+    "Study",
+    "damage",
+    "demo",
+    "load_study",
+    "risk",
+    "run",
+    "run_batch",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `natech --help` does not wait for the GIS libraries."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".api", __name__), name)

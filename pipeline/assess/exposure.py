@@ -1,0 +1,250 @@
+"""Asset layers as the models need them: a type, a value and attributes for every row."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...layers.arrays import BoolArray, FloatArray, IntArray
+from ...layers.errors import NatechError, notice, suggest
+from ...layers.features import Features
+from ...layers.geometry import POLYGONS, footprint_size_m
+from ...layers.names import find_column, normalise, slug
+from ...layers.numbers import decimal_marks, parse_numbers
+from ...layers.overlay import Footprints
+from ...layers.vectors import CHUNK_ROWS, VectorSource, frame_source, open_vector, read_features
+from ...models.catalogue import AssetType, Catalogue, PerilModels
+from ...models.equipment.settings import EquipmentSettings
+from ..catalogue_files import find_type
+from ..sections.assessment import AssetLayer, Models, TypePair
+from ..study import Study
+
+IMPOSSIBLE = -1.0
+"""What an unreadable attribute becomes. No model accepts it, so it is never mistaken for a blank."""
+
+_PERCENT_FILL = ("fill_pct", "fill_percent", "fill_percentage")
+_OTHER_SPELLINGS = {"fill": _PERCENT_FILL, "density_kgm3": ("density_kg_m3",)}
+_ID_COLUMNS = ("id", "asset_id", "name", "tag", "guid")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read one layer's rows. It holds no data, so that workers can be sent it."""
+
+    where: str
+    layer: AssetLayer
+    catalogue: Catalogue
+    models: Models
+    equipment: EquipmentSettings
+    types: Mapping[str, AssetType]
+    """By normalised label."""
+    type_column: str | None = None
+    value_column: str | None = None
+    fill_in_percent: bool = False
+    marks: tuple[str, ...] = ()
+
+
+class Exposure:
+    """A chunk of assets."""
+
+    def __init__(self, features: Features, reading: Reading) -> None:
+        self.features, self.reading = features, reading
+        self.assumed: dict[str, BoolArray] = {}
+        """For each attribute read so far, the rows that took the study's default."""
+        self._attributes: dict[str, FloatArray] = {}
+
+    def __len__(self) -> int:
+        return len(self.features)
+
+    @cached_property
+    def footprints(self) -> Footprints:
+        return Footprints(self.features.geometries, self.features.crs)
+
+    @cached_property
+    def _labels(self) -> tuple[list[str], IntArray]:
+        column = self.reading.type_column
+        return ([""], np.zeros(len(self), dtype=np.int64)) if column is None else self.categories(column)
+
+    @cached_property
+    def by_type(self) -> list[tuple[AssetType, IntArray]]:
+        """Each known type with its rows."""
+        labels, codes = self._labels
+        kinds = [self.reading.types.get(normalise(label)) for label in labels]
+        distinct = {kind.name: kind for kind in kinds if kind}
+        return [
+            (kind, np.flatnonzero(np.array([other is not None and other.name == name for other in kinds])[codes]))
+            for name, kind in distinct.items()
+        ]
+
+    @property
+    def unknown_labels(self) -> Counter[str]:
+        labels, codes = self._labels
+        counts = zip(labels, np.bincount(codes, minlength=len(labels)).tolist(), strict=True)
+        return Counter({label: n for label, n in counts if n and normalise(label) not in self.reading.types})
+
+    def column(self, name: str) -> str | None:
+        """The layer's own column for an attribute."""
+        wanted = self.reading.layer.columns.get(name)
+        return find_column(self.features.attributes, *([wanted] if wanted else [name, *_OTHER_SPELLINGS.get(name, ())]))
+
+    def categories(self, column: str) -> tuple[list[str], IntArray]:
+        """A column's distinct values as trimmed text, and each row's place among them."""
+        encoded = _whole(self.features.attributes[column]).cast(pa.string()).fill_null("").dictionary_encode()
+        return [label.strip() for label in encoded.dictionary.to_pylist()], encoded.indices.to_numpy().astype(np.int64)
+
+    def text(self, name: str) -> Any:
+        """An attribute as trimmed text; empty where blank or absent."""
+        column = self.column(name)
+        labels, codes = self.categories(column) if column else ([""], np.zeros(len(self), dtype=np.int64))
+        return np.array(labels, dtype=object)[codes]
+
+    def attribute(self, name: str) -> FloatArray:
+        """A numeric attribute: from its column, else the footprint, else the study's default, else NaN."""
+        if name not in self._attributes:
+            values = self._numbers(self.column(name), percent=name == "fill" and self.reading.fill_in_percent)
+            if name in ("diameter_m", "length_m") and np.isnan(values).any():
+                values = np.where(np.isnan(values), self._dimensions[name], values)
+            if (default := self.reading.layer.defaults.get(name)) is not None:
+                self.assumed[name] = np.isnan(values)
+                values = np.where(np.isnan(values), default, values)
+            self._attributes[name] = values
+        return self._attributes[name]
+
+    @cached_property
+    def value(self) -> FloatArray | None:
+        """Each asset's worth, NaN where it is blank, unreadable or negative; None with no value column."""
+        if self.reading.value_column is None:
+            return None
+        values = self._numbers(self.reading.value_column)
+        return np.where(values >= 0, values, np.nan)
+
+    def _numbers(self, column: str | None, *, percent: bool = False) -> FloatArray:
+        if column is None:
+            return np.full(len(self), np.nan)
+        cells = self.features.attributes[column]
+        values, unreadable = _as_numbers(cells, f"{self.reading.where}, column {column!r}", self.reading.marks)
+        if percent:
+            bare = ~_has_percent_sign(cells)
+            doubtful = bare & (values > 0) & (values < 1) & (find_column([column], *_PERCENT_FILL) is None)
+            values, unreadable = np.where(bare, values / 100, values), unreadable | doubtful
+        return np.where(unreadable, IMPOSSIBLE, values)
+
+    @cached_property
+    def _dimensions(self) -> dict[str, FloatArray]:
+        diameter, length = np.full((2, len(self)), np.nan)
+        for kind, rows in self.by_type:
+            rows = rows[self.footprints.family[rows] == POLYGONS]
+            if kind.footprint and len(rows):
+                round_m, long_m, short_m = footprint_size_m(self.footprints.geometries[rows], self.features.crs)
+                if kind.footprint == "circle":
+                    diameter[rows] = round_m
+                else:
+                    diameter[rows], length[rows] = short_m, long_m
+        return {"diameter_m": diameter, "length_m": length}
+
+
+def _whole(cells: Any) -> Any:
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _is_numeric(cells: Any) -> bool:
+    return pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_decimal(cells.type)
+
+
+def _as_numbers(cells: Any, where: str, marks: tuple[str, ...]) -> tuple[FloatArray, BoolArray]:
+    if not _is_numeric(cells):
+        return parse_numbers(cells, where=where, marks=frozenset(marks))
+    values = _whole(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return values, np.isinf(values)
+
+
+def _has_percent_sign(cells: Any) -> BoolArray:
+    if _is_numeric(cells):
+        return np.zeros(len(cells), dtype=bool)
+    return np.char.find(np.array(cells.cast(pa.string()).fill_null("").to_pylist(), dtype=str), "%") >= 0
+
+
+class AssetInput:
+    """One of a study's asset layers, opened and checked."""
+
+    def __init__(self, layer: AssetLayer, study: Study, catalogue: Catalogue, frames: Mapping[str, Any]) -> None:
+        self.source = source = _open(layer, study, frames)
+        stem = layer.path.name.split(".")[0] if layer.path else ""
+        self.name = slug(layer.name or source.layer or stem)
+        for name in layer.columns.values():
+            self._require(name, "columns")
+        self.id_column = self._require(layer.id_column, "id_column") or find_column(source.columns, *_ID_COLUMNS)
+        grouping = [self._require(name, "--group-by") for name in layer.group_by or ()]
+        self.group_columns = [c for c in (grouping if layer.group_by is not None else [self._find("site")]) if c]
+        type_column = None if layer.type else self._require(layer.type_column or "type", "--type-column, or use --type")
+        value_column = self._require(layer.value_column, "--value-column")
+        types = _types(layer, catalogue, source.name)
+        reading = Reading(
+            source.name, layer, catalogue, study.models, study.equipment, types, type_column, value_column
+        )
+        self.reading = self._with_number_formats(reading)
+
+    def exposures(self, size: int = CHUNK_ROWS) -> Iterator[Exposure]:
+        return (Exposure(features, self.reading) for features in self.source.chunks(size))
+
+    def whole(self) -> Exposure:
+        """All rows as one chunk, for stages that need them together."""
+        return Exposure(read_features(self.source), self.reading)
+
+    def _find(self, *names: str) -> str | None:
+        return find_column(self.source.columns, *names)
+
+    def _require(self, name: str | None, option: str) -> str | None:
+        if name is not None and self._find(name) is None:
+            nearest = suggest(name, self.source.columns) if self.source.columns else "It has no attributes."
+            raise NatechError(f"{self.source.name}: has no column {name!r} (see {option}). {nearest}")
+        return None if name is None else self._find(name)
+
+    def _with_number_formats(self, reading: Reading) -> Reading:
+        """Decimal marks and per cent are settled for the whole layer, so that no chunk reads them its own way."""
+        first = self.source.head().attributes.values()
+        reading = replace(reading, marks=tuple(sorted(decimal_marks(c for c in first if c.type == pa.string()))))
+        column = self._find(
+            *([reading.layer.columns["fill"]] if "fill" in reading.layer.columns else ["fill", *_PERCENT_FILL])
+        )
+        if column is None:
+            return reading
+        above = below = 0
+        for cells in self.source.column(column):
+            values = _as_numbers(cells, f"{reading.where}, column {column!r}", reading.marks)[0]
+            values = values[~_has_percent_sign(cells)]
+            above, below = above + ((values > 2) & (values <= 100)).sum(), below + ((values > 0) & (values <= 1)).sum()
+        in_percent = bool(above > below or find_column([column], *_PERCENT_FILL))
+        if in_percent:
+            notice(f"{reading.where}: {column!r} was read as a percentage.")
+        return replace(reading, fill_in_percent=in_percent)
+
+
+def _open(layer: AssetLayer, study: Study, frames: Mapping[str, Any]) -> VectorSource:
+    if layer.path is not None:
+        return open_vector(layer.path, layer=layer.layer, crs=layer.crs or study.crs, encoding=layer.encoding)
+    if layer.name is None or layer.name not in frames:
+        raise NatechError("An asset layer has no path. Add one to its [[assets]] table.")
+    return frame_source(frames[layer.name], layer.name, crs=layer.crs or study.crs)
+
+
+def _types(layer: AssetLayer, catalogue: Catalogue, where: str) -> dict[str, AssetType]:
+    def resolve(choice: str | TypePair) -> AssetType:
+        if isinstance(choice, str):
+            return find_type(catalogue, choice, where)
+        shake, flood = (find_type(catalogue, name, where) if name else None for name in (choice.shake, choice.flood))
+        return AssetType(
+            f"{choice.shake or '-'} / {choice.flood or '-'}",
+            shake=shake.shake if shake else PerilModels(),
+            flood=flood.flood if flood else PerilModels(),
+            footprint=next((kind.footprint for kind in (flood, shake) if kind and kind.footprint), ""),
+        )
+
+    if layer.type:
+        return {"": resolve(layer.type)}
+    own = {normalise(label): resolve(choice) for label, choice in layer.types.items()}
+    return {normalise(name): kind for name, kind in catalogue.types.items()} | own

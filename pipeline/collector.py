@@ -1,0 +1,140 @@
+"""What the stages of a run hand over to be written."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..layers.errors import NatechError, notice
+from ..layers.fields import Field
+from ..layers.names import slug
+from ..layers.output.layer import Layer
+from ..layers.output.styles import Graduated, Style
+from ..models.base import Provenance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+RESULTS, HAZARD, TABLES, BACKDROP = "Results", "Hazard", "Tables", "Backdrop"
+
+
+class PlacedLayer(NamedTuple):
+    layer: Layer
+    group: str
+    visible: bool
+    large: bool = False
+    """Goes to GeoParquet, if the study asks for that."""
+
+
+class PlacedRaster(NamedTuple):
+    field: Field
+    style: Graduated
+    unit: str
+    group: str
+    visible: bool
+
+
+class MapPlan(NamedTuple):
+    title: str
+    items: Sequence[tuple[Any, Style]]
+    focus: Sequence[Any]
+    caption: str
+
+
+class FigurePlan(NamedTuple):
+    title: str
+    draw: Callable[["Figure"], None]
+    caption: str
+    size: tuple[float, float]
+
+
+class Excerpt(NamedTuple):
+    title: str
+    frame: "DataFrame"
+    caption: str
+    in_summary: bool
+
+
+@dataclass
+class Collector:
+    """Names become file and layer names. Nothing is written until every stage has finished."""
+
+    layers: dict[str, PlacedLayer] = field(default_factory=dict)
+    rasters: dict[str, PlacedRaster] = field(default_factory=dict)
+    maps: dict[str, MapPlan] = field(default_factory=dict)
+    figures: dict[str, FigurePlan] = field(default_factory=dict)
+    files: dict[str, Callable[[Path], object]] = field(default_factory=dict)
+    excerpts: list[Excerpt] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    """Parts of the work that were lost. The rest is written, and the exit status is not 0."""
+    provenance: set[Provenance] = field(default_factory=set)
+    inputs: dict[Path, None] = field(default_factory=dict)
+
+    def add_layer(
+        self, name: str, frame: "DataFrame", *styles: Style, group: str = RESULTS, visible: bool = True
+    ) -> None:
+        """A GeoDataFrame of one geometry family. The first style is its default; the project lists each."""
+        self.place(PlacedLayer(Layer.of(slug(name), frame, styles), group, visible))
+
+    def add_table(self, name: str, frame: "DataFrame") -> None:
+        """A table in the GeoPackage."""
+        self.place(PlacedLayer(Layer.of(slug(name), frame), TABLES, False))
+
+    def place(self, placed: PlacedLayer) -> None:
+        self.layers[_unused(placed.layer.name, self.layers)] = placed
+
+    def add_raster(
+        self, name: str, values: Field, style: Graduated, *, unit: str, group: str = HAZARD, visible: bool = False
+    ) -> None:
+        """A gridded map, as rasters/<name>.tif with its style."""
+        self.rasters[_unused(slug(name), self.rasters)] = PlacedRaster(values, style, unit, group, visible)
+
+    def add_map(
+        self, name: str, title: str, *items: tuple[Any, Style], focus: Sequence[Any] = (), caption: str = ""
+    ) -> None:
+        """maps/<name>.png from (GeoDataFrame or Field, style) pairs, bottom first, framed on `focus` or the last."""
+        self.maps[_unused(slug(name), self.maps)] = MapPlan(title, items, focus or [items[-1][0]], caption)
+
+    def add_figure(
+        self,
+        name: str,
+        title: str,
+        draw: Callable[["Figure"], None],
+        *,
+        caption: str = "",
+        size: tuple[float, float] = (8.0, 4.6),
+    ) -> None:
+        """figures/<name>.png. `draw` fills an empty figure, and is called only if there is a report."""
+        self.figures[_unused(slug(name), self.figures)] = FigurePlan(title, draw, caption, size)
+
+    def add_file(self, name: str, write: Callable[[Path], object]) -> None:
+        """Any other file, by its path in the output folder."""
+        self.files[_unused(name, self.files)] = write
+
+    def show(self, title: str, frame: "DataFrame", *, caption: str = "", in_summary: bool = False) -> None:
+        """A short table for the report, and for the terminal too if `in_summary`."""
+        self.excerpts.append(Excerpt(title, frame, caption, in_summary))
+
+    def find(self, sentence: str) -> None:
+        """A finding, for the top of the report and the terminal."""
+        self.findings.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        notice(sentence)
+
+    def used(self, records: Iterable[Provenance]) -> None:
+        """Models and values that the results rest on."""
+        self.provenance.update(records)
+
+    def read(self, *paths: Path | None) -> None:
+        """Inputs that the study does not name itself, such as the files in a list of runs."""
+        self.inputs.update((path.resolve(), None) for path in paths if path is not None)
+
+
+def _unused(name: str, taken: Iterable[str]) -> str:
+    if name.lower() in {other.lower() for other in taken}:
+        raise NatechError(f"Two results would be named {name!r}. Give each asset layer and scenario its own name.")
+    return name

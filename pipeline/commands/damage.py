@@ -1,0 +1,134 @@
+"""natech damage and natech risk."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from . import common
+from .common import RESULTS, Crs, Fragility, GeoParquet, GroupBy, LayerName, NoReport, Output
+
+_MAPS: Any = {"rich_help_panel": "Hazard maps"}
+_MODELS: Any = {"rich_help_panel": "Assets and models"}
+
+Assets = Annotated[Path, Argument(metavar="ASSETS", help="A vector file, or a table with coordinates or WKT.")]
+Map = Annotated[Path | None, Option(metavar="FILE", **_MAPS)]
+Maps = Annotated[list[str] | None, Option(metavar="YEARS=FILE", help="Repeat for each return period.", **_MAPS)]
+Dem = Annotated[Path | None, Option(metavar="FILE", help="The ground level under --water-level.", **_MAPS)]
+AccelerationUnit = Annotated[str | None, Option(help="g, %g, m/s2, cm/s2 or ln(g).", **_MAPS)]
+SpeedUnit = Annotated[str | None, Option(help="cm/s, m/s, in/s or, for PGV, ln(cm/s).", **_MAPS)]
+LengthUnit = Annotated[str | None, Option(help="m, cm, mm or ft.", **_MAPS)]
+Band = Annotated[str | None, Option(help="The number or name of the band, in rasters with several.", **_MAPS)]
+Sample = Annotated[str | None, Option(help="max (default), mean or centroid.", **_MODELS)]
+Form = Annotated[str | None, Option(help="lognormal (default) or probit.", **_MODELS)]
+RepairModel = Annotated[
+    str | None, Option(help="ala (default), hazus, eidinger, orourke-surface or orourke-body.", **_MODELS)
+]
+Scatter = Annotated[bool, Option("--scatter", help="Average over the ShakeMap's uncertainty.", **_MODELS)]
+OutsideIsDry = Annotated[
+    bool, Option("--outside-is-dry", help="Beyond an inundation map is dry, not unknown.", **_MAPS)
+]
+
+
+def damage(
+    assets: Assets,
+    shakemap: Annotated[
+        Path | None, Option(metavar="FILE", help="grid.xml, .flt rasters or polygons.", **_MAPS)
+    ] = None,
+    uncertainty: Annotated[Path | None, Option(metavar="FILE", help="The ShakeMap's uncertainty.xml.", **_MAPS)] = None,
+    pga: Map = None,
+    pgv: Map = None,
+    pgd: Map = None,
+    depth: Map = None,
+    velocity: Annotated[str | None, Option(metavar="FILE", help="A map, or one speed in m/s.", **_MAPS)] = None,
+    water_level: Map = None,
+    dem: Dem = None,
+    pga_unit: AccelerationUnit = None,
+    pgv_unit: SpeedUnit = None,
+    pgd_unit: LengthUnit = None,
+    depth_unit: LengthUnit = None,
+    velocity_unit: SpeedUnit = None,
+    band: Band = None,
+    outside_is_dry: OutsideIsDry = False,
+    type: common.TypeName = None,
+    type_column: common.TypeColumn = None,
+    value_column: common.ValueColumn = None,
+    group_by: GroupBy = None,
+    layer: LayerName = None,
+    fragility: Fragility = None,
+    sample: Sample = None,
+    form: Form = None,
+    repair_model: RepairModel = None,
+    scatter: Scatter = False,
+    crs: Crs = None,
+    output: Output = RESULTS,
+    geoparquet: GeoParquet = False,
+    no_report: NoReport = False,
+) -> None:
+    """Damage and release of every asset in one event."""
+    options = dict(locals())
+    if velocity and velocity.replace(".", "", 1).isdecimal():
+        options["velocity"] = float(velocity)
+    _execute("damage", options)
+
+
+def risk(
+    assets: Assets,
+    shakemap: Maps = None,
+    pga: Maps = None,
+    pgv: Maps = None,
+    pgd: Maps = None,
+    depth: Maps = None,
+    velocity: Maps = None,
+    water_level: Maps = None,
+    dem: Dem = None,
+    hazard_curves: Annotated[list[Path] | None, Option(metavar="FILE", help="OpenQuake CSV.", **_MAPS)] = None,
+    integration: Annotated[str | None, Option(help="interpolate (default) or trapezoid.", **_MODELS)] = None,
+    pga_unit: AccelerationUnit = None,
+    pgv_unit: SpeedUnit = None,
+    pgd_unit: LengthUnit = None,
+    depth_unit: LengthUnit = None,
+    velocity_unit: SpeedUnit = None,
+    band: Band = None,
+    outside_is_dry: OutsideIsDry = False,
+    type: common.TypeName = None,
+    type_column: common.TypeColumn = None,
+    value_column: common.ValueColumn = None,
+    group_by: GroupBy = None,
+    layer: LayerName = None,
+    fragility: Fragility = None,
+    sample: Sample = None,
+    form: Form = None,
+    repair_model: RepairModel = None,
+    scatter: Scatter = False,
+    crs: Crs = None,
+    output: Output = RESULTS,
+    geoparquet: GeoParquet = False,
+    no_report: NoReport = False,
+) -> None:
+    """Annual rates, expected annual damage and loss, from maps at return periods or hazard curves."""
+    options = dict(locals())
+    for name in ("shakemap", "pga", "pgv", "pgd", "depth", "velocity", "water_level"):
+        options[name] = _by_period(options[name], "--" + name.replace("_", "-")) if options[name] else None
+    _execute("risk", options)
+
+
+def _by_period(pairs: list[str], flag: str) -> dict[float, str]:
+    from ...layers.errors import NatechError
+
+    maps: dict[float, str] = {}
+    for pair in pairs:
+        years, _, path = pair.partition("=")
+        if not path or not years.strip().replace(".", "", 1).isdecimal() or float(years) == 0:
+            raise NatechError(f"{flag} {pair}: needs its return period in years, as in {flag} 475=map.tif.")
+        if float(years) in maps:
+            raise NatechError(f"{flag}: the return period {years} is given twice. Give one map for each.")
+        maps[float(years)] = path
+    return maps
+
+
+def _execute(kind: str, options: dict[str, Any]) -> None:
+    from ..one_line import settings_for
+
+    assets, output, no_report = (options.pop(key) for key in ("assets", "output", "no_report"))
+    common.execute(settings_for(kind, {"path": assets}, options), output, no_report)

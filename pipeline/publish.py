@@ -1,0 +1,112 @@
+"""Writing a run's results: GeoPackage, rasters, QGIS project, pictures, report and record."""
+
+from collections.abc import Mapping
+from concurrent.futures import Future
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..layers.errors import NatechError, suggest
+from ..layers.output.cog import write_raster
+from ..layers.output.folder import OutputFolder
+from ..layers.output.geopackage import write_geopackage, write_geoparquet
+from ..layers.output.project import Entry, write_project
+from ..layers.output.qml import qml, raster_pipe, vector_renderer
+from ..layers.output.styles import CATEGORY_COLOURS, Categorical, Plain, Style
+from ..layers.vectors import read_vector
+from .collector import BACKDROP, HAZARD, TABLES
+from .context import Run
+
+
+def publish(run: Run, folder: OutputFolder, hashes: Mapping[Path, Future[str]]) -> None:
+    results, staging = run.results, folder.staging
+    backdrop = _add_backdrop(run)
+    _warn_of_unverified(run)
+    entries = _write_layers(run, staging) + _write_rasters(run, staging)
+    if entries:
+        last = {HAZARD: 1, BACKDROP: 2, TABLES: 3}
+        write_project(staging / "project.qgz", run.study.title, sorted(entries, key=lambda e: last.get(e.group, 0)))
+    for name, write in results.files.items():
+        (staging / name).parent.mkdir(parents=True, exist_ok=True)
+        write(staging / name)
+    record = {
+        "product": "natech",
+        "product_version": version("natech"),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "study": run.study.model_dump(mode="json", exclude_none=True),
+        "seed": run.study.seed,
+        "inputs": [{"path": str(path), "sha256": digest.result()} for path, digest in hashes.items()],
+        "models": [asdict(model) for model in sorted(results.provenance)],
+        "findings": results.findings,
+        "warnings": results.warnings,
+        "failures": results.failures,
+    }
+    if run.draws:
+        from .report import write_report
+
+        write_report(run, staging, record, backdrop)
+    run.close()
+    folder.commit(record, results.inputs)
+
+
+def _warn_of_unverified(run: Run) -> None:
+    if models := sorted({record.model for record in run.results.provenance if record.status == "unverified"}):
+        run.results.warn(f"Some values are unverified: {'; '.join(models)}.")
+    for record in sorted(run.results.provenance):
+        if record.note.startswith("Doubtful"):
+            run.results.warn(f"{record.model}. {record.note}")
+
+
+def _add_backdrop(run: Run) -> list[tuple[Any, Style]]:
+    drawn: list[tuple[Any, Style]] = []
+    for source in run.study.backdrop:
+        frame = read_vector(source.path, layer=source.layer, crs=run.study.crs)
+        title = source.layer or source.path.stem
+        style = Plain(title, "#d9d7cf", area=True, size=0.6)
+        if source.column:
+            if source.column not in frame:
+                raise NatechError(
+                    f"{source.path.name}: has no column {source.column!r}. {suggest(source.column, frame)}"
+                )
+            colours = source.colours or dict(
+                zip(map(str, frame[source.column].unique()), CATEGORY_COLOURS, strict=False)
+            )
+            style = Categorical(source.column, title.capitalize(), colours, area=True, size=0.6)
+        drawn.append((frame, style))
+    for (frame, style), number in zip(drawn[::-1], range(len(drawn), 0, -1), strict=True):
+        run.results.add_layer(f"backdrop_{number}", frame, style, group=BACKDROP)
+    return drawn
+
+
+def _write_layers(run: Run, staging: Path) -> list[Entry]:
+    entries, packaged = [], []
+    for layer, group, visible, large in run.results.layers.values():
+        source = f"results.gpkg|layername={layer.name}"
+        if large and run.study.geoparquet and layer.shape:
+            source = f"{layer.name}.parquet"
+            write_geoparquet(staging / source, layer)
+            style = qml(vector_renderer(layer.styles[0], layer.shape.family))
+            (staging / f"{layer.name}.qml").write_text(style, encoding="utf-8")
+        else:
+            packaged.append(layer)
+        family = layer.shape.family if layer.shape else None
+        for index, style in enumerate(layer.styles or [None]):
+            title = layer.name if style is None else f"{layer.name}: {style.title}"
+            entries.append(Entry(title, source, group, visible and not index, style, family, layer.crs, layer.bounds))
+    if packaged:
+        write_geopackage(staging / "results.gpkg", packaged)
+    return entries
+
+
+def _write_rasters(run: Run, staging: Path) -> list[Entry]:
+    entries = []
+    for name, (values, style, unit, group, visible) in run.results.rasters.items():
+        path = staging / "rasters" / f"{name}.tif"
+        path.parent.mkdir(exist_ok=True)
+        write_raster(path, values, unit=unit, title=style.title)
+        path.with_suffix(".qml").write_text(qml(raster_pipe(style)), encoding="utf-8")
+        place = values.support.crs, values.support.bounds
+        entries.append(Entry(f"{name}: {style.title}", f"rasters/{name}.tif", group, visible, style, None, *place))
+    return entries

@@ -1,0 +1,90 @@
+"""The pictures of a run, and its report: one HTML file that works offline."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from jinja2 import Environment, FileSystemLoader
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
+
+from ..layers.fields import Field
+from ..layers.output.picture import draw_map
+from ..layers.output.styles import CATEGORY_COLOURS, Style
+from .collector import FigurePlan, MapPlan
+from .context import Run
+from .summary import cell_text
+
+_LOOK: Any = {
+    "axes.prop_cycle": cycler(color=CATEGORY_COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10.5,
+    "font.size": 9.5,
+    "grid.alpha": 0.3,
+    "legend.frameon": False,
+}
+_CAUTION_FIRST = ("unverified", "assumed", "user", "secondary", "published")
+
+
+def write_report(run: Run, folder: Path, record: Mapping[str, Any], backdrop: Sequence[tuple[Any, Style]]) -> None:
+    results = run.results
+    pictures: dict[str, list[dict[str, str]]] = {"maps": [], "figures": []}
+    plans = [*results.maps.items(), *results.figures.items()]
+    for name, plan in run.track(plans, "Drawing maps"):
+        kind = "maps" if isinstance(plan, MapPlan) else "figures"
+        path = folder / kind / f"{name}.png"
+        path.parent.mkdir(exist_ok=True)
+        if isinstance(plan, MapPlan):
+            subtitle = " · ".join(text for text in (run.study.title, plan.caption) if text)
+            sources = _sources(run, plan, record)
+            draw_map(path, plan.title, [*backdrop, *plan.items], subtitle=subtitle, sources=sources, focus=plan.focus)
+        else:
+            draw_figure(path, plan)
+        data = base64.b64encode(path.read_bytes()).decode()
+        pictures[kind].append({"title": plan.title, "caption": plan.caption, "data": data})
+    tables = [
+        {
+            "title": excerpt.title,
+            "caption": excerpt.caption,
+            "columns": [(str(name), dtype.kind in "fiu") for name, dtype in excerpt.frame.dtypes.items()],
+            "rows": [[cell_text(cell) for cell in row] for row in excerpt.frame.itertuples(index=False)],
+        }
+        for excerpt in results.excerpts
+    ]
+    environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
+    page = environment.get_template("report.html.j2").render(
+        study=run.study,
+        record=record,
+        tables=tables,
+        models=sorted(results.provenance, key=lambda model: (_CAUTION_FIRST.index(model.status), model)),
+        inputs=[(Path(entry["path"]).name, entry["sha256"]) for entry in record["inputs"]],
+        **pictures,
+    )
+    (folder / "report.html").write_text(page, encoding="utf-8")
+
+
+def draw_figure(path: Path, plan: FigurePlan) -> None:
+    with matplotlib.rc_context(_LOOK):
+        figure = Figure(figsize=plan.size, dpi=130, layout="constrained")
+        plan.draw(figure)
+        for text in figure.findobj(Text):  # a user's name with two $ in it is no formula; tick labels come later
+            if isinstance(text, Text) and "$" in text.get_text() and "mathdefault" not in text.get_text():
+                text.set_parse_math(False)
+        figure.savefig(path)
+
+
+def _sources(run: Run, plan: MapPlan, record: Mapping[str, Any]) -> str:
+    assets = [layer.path.name for layer in run.study.assets if layer.path]
+    hazards = [data.name for data, _ in plan.items if isinstance(data, Field)]
+    names = list(dict.fromkeys([*assets, *hazards] or (Path(entry["path"]).name for entry in record["inputs"])))
+    parts = [
+        "FICTITIOUS EXAMPLE: no real place or hazard." if run.study.fictitious else "",
+        run.study.credits,
+        f"Sources: {', '.join(names[:6])}{' and others' * (len(names) > 6)}." if names else "",
+        f"Inputs and models are listed in report.html. natech {record['product_version']}, {record['created'][:10]}.",
+    ]
+    return " ".join(part for part in parts if part)
