@@ -10,7 +10,7 @@ import pyarrow as pa
 import shapely
 from pyproj import CRS
 
-from .arrays import Geometries
+from .arrays import Geometries, IntArray
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -39,6 +39,10 @@ class Features:
     def geometries(self) -> Geometries:
         with np.errstate(invalid="ignore"):
             return np.asarray(shapely.from_wkb(self.wkb.to_numpy(zero_copy_only=False), on_invalid="fix"))
+
+    def take(self, rows: IntArray) -> "Features":
+        attributes = {name: values.take(rows) for name, values in self.attributes.items()}
+        return Features(attributes, self.wkb.take(rows), self.crs)
 
     def slice(self, start: int, count: int) -> "Features":
         attributes = {name: values.slice(start, count) for name, values in self.attributes.items()}

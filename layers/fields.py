@@ -32,6 +32,10 @@ class Field(ABC):
     def close(self) -> None:  # noqa: B027 - only maps in files have anything to close
         """Let go of any open file. It is opened again if more is read."""
 
+    def contents(self) -> object:
+        """Something that pickles to other bytes if the map's values or places are other."""
+        return self
+
     def at(self, x: FloatArray, y: FloatArray, crs: CRS) -> FloatArray:
         """The values at these places; NaN for nodata and off the map."""
         cells = self.support.locate(*move(x, y, crs, self.support.crs))
@@ -57,6 +61,9 @@ class ArrayField(Field):
     def read(self, cells: IntArray) -> FloatArray:
         return self.values.reshape(-1)[cells].astype(np.float64, copy=False)
 
+    def contents(self) -> object:
+        return self.values.tobytes(), self.support.contents()
+
 
 class DepthField(Field):
     """Water level less ground level, on the finer of their two grids. Water over unknown ground is unknown."""
@@ -66,16 +73,16 @@ class DepthField(Field):
     def __init__(self, level: Field, ground: Field) -> None:
         grids = [field.support for field in (ground, level) if isinstance(field.support, Grid)]
         self._grid = self.support = min(grids, key=lambda grid: grid.cell_size_m)
-        self._level, self._ground = level, ground
+        self.level, self.ground = level, ground
         self.name = f"{level.name} less {ground.name}"
         self.files = (*level.files, *ground.files)
 
     def read(self, cells: IntArray) -> FloatArray:
         x, y = self._grid.centres(cells)
         crs = self._grid.crs
-        level = self._level.at(x, y, crs)
-        on_level_map = self._level.support.locate(*move(x, y, crs, self._level.support.crs)) >= 0
-        depth = np.maximum(level - self._ground.at(x, y, crs), 0)
+        level = self.level.at(x, y, crs)
+        on_level_map = self.level.support.locate(*move(x, y, crs, self.level.support.crs)) >= 0
+        depth = np.maximum(level - self.ground.at(x, y, crs), 0)
         return np.where(np.isnan(level) & on_level_map, 0.0, depth)
 
 
@@ -89,3 +96,6 @@ class UniformField(Field):
 
     def read(self, cells: IntArray) -> FloatArray:
         return np.full(len(cells), float(self.value))
+
+    def contents(self) -> object:
+        return self.value, self.support.contents()

@@ -54,6 +54,9 @@ class Grid:
     def _circles_earth(self) -> bool:
         return self.crs.is_geographic and abs(abs(self.transform.a) * self.width - 360) < abs(self.transform.a) / 100
 
+    def contents(self) -> object:
+        return tuple(self.transform), self.height, self.width, self.crs.to_wkt()
+
     def to_world(self, column: FloatArray, row: FloatArray) -> tuple[FloatArray, FloatArray]:
         t = self.transform
         return t.c + t.a * column + t.b * row, t.f + t.d * column + t.e * row
@@ -127,7 +130,10 @@ class Grid:
 
         line_box, line_row = expand(height)
         line_end = np.cumsum(width[line_box])
-        for lines in np.split(np.arange(len(line_box)), run_starts(line_end // _BLOCK_CELLS)[1:]):
+        # An asset is split only by its own size, so its sums never depend on the assets around it.
+        asset_start = offset[np.searchsorted(owner, owner)][line_box]
+        block = asset_start // _BLOCK_CELLS + ((line_end - asset_start) // _BLOCK_CELLS << 32)
+        for lines in np.split(np.arange(len(line_box)), run_starts(block)[1:]):
             if not len(lines):
                 continue
             widths = width[line_box[lines]]

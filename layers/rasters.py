@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,11 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from .arrays import FloatArray, IntArray, run_starts
-from .containers import read_xml
 from .errors import NatechError, notice, require_file
 from .fields import Field
 from .geodesy import could_be_degrees, parse_crs
 from .grid import Grid
+from .mosaic import read_tiles
 from .units import intensity_name, quantity
 
 CACHE_MB = 700
@@ -59,6 +60,8 @@ class Raster(Field):
         dataset = self._dataset
         self._band = self._choose_band(band, kind)
         self.grid = self.support = self._grid(crs)
+        self.tiles = read_tiles(path) if dataset.driver == "VRT" else []
+        self._lost = [tile for tile in self.tiles if not tile.path.exists()]
         self.files = self._sources(path)
         stated = self._stated_unit(unit)
         self.unit, self._stated = stated or self._quantity.unit, stated is not None
@@ -96,6 +99,11 @@ class Raster(Field):
         return self._converted(values)
 
     def _read_window(self, top: int, bottom: int, left: int, right: int) -> Any:
+        for tile in self._lost:  # GDAL may read a lost tile of a mosaic as nodata
+            if tile.meets((top, bottom, left, right)):
+                raise NatechError(
+                    f"{self.name}: its tile {tile.path.name} is missing. Restore it or rebuild the mosaic."
+                )
         window = Window.from_slices((top, bottom), (left, right))
         with self._lock:
             dataset = self._dataset = self._dataset or open_dataset(self._location, self.name)
@@ -132,11 +140,19 @@ class Raster(Field):
         with np.errstate(over="ignore"):
             self._declared = [float(stored_type.type(v)) if stored_type.kind == "f" else v for v in declared]
         self._scale, self._offset = dataset.scales[self._band - 1], dataset.offsets[self._band - 1]
-        windows = [(0, height, 0, width)]
-        if self.grid.size > _SURVEY_CELLS:
-            tops, lefts = (np.linspace(0, max(size - 128, 0), 9).astype(int) // 128 * 128 for size in (height, width))
-            windows = [(top, min(top + 128, height), left, min(left + 128, width)) for top in tops for left in lefts]
-        values = self._converted(np.concatenate([self._read_window(*w).ravel() for w in windows], dtype=np.float64))
+        side = 128 if self.grid.size > _SURVEY_CELLS else 512
+        tops, lefts = (_spread(size, side, 8 if side == 128 else size) for size in (height, width))
+        parts, failure = [], None
+        for top, left in product(tops, lefts):
+            try:
+                parts.append(self._read_window(top, min(top + side, height), left, min(left + side, width)).ravel())
+            except NatechError as error:  # raised again if an asset lies there; a batch loses only that region
+                failure = error
+        if failure and not parts and not self.tiles:
+            raise failure
+        if failure:
+            notice(str(failure))
+        values = self._converted(np.concatenate([*parts, [np.nan]], dtype=np.float64))
         return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
 
     def _variable(self, wanted: int | str | None) -> str:
@@ -175,16 +191,15 @@ class Raster(Field):
         return grid
 
     def _sources(self, path: Path) -> tuple[Path, ...]:
-        if self._location.startswith("/vsi"):
-            return (path,)
-        files = [Path(name) for name in self._dataset.files if not name.endswith(".ovr")]
-        if self._dataset.driver == "VRT":  # GDAL would read a lost tile of a mosaic as nodata
-            for source in read_xml(path).iter("SourceFilename"):
-                tile = Path(source.text or "")
-                tile = path.parent / tile if source.get("relativeToVRT") == "1" else tile
-                if not tile.exists() and ":" not in tile.name and not tile.as_posix().startswith("/vsi"):
-                    raise NatechError(f"{self.name}: its tile {tile} is missing. Restore it or rebuild the mosaic.")
-        return tuple(dict.fromkeys([path.resolve(), *(file.resolve() for file in files if file.is_file())]))
+        listed = [] if self._location.startswith("/vsi") else [Path(name) for name in self._dataset.files]
+        files = [path, *listed, *(tile.path for tile in self.tiles)]
+        return tuple(dict.fromkeys(file.resolve() for file in files if file.is_file() and file.suffix != ".ovr"))
+
+    @property
+    def reading(self) -> tuple[object, ...]:
+        """What decides the values, other than the bytes of the files."""
+        variable = self._location.rpartition(":")[2] if self._location.count(":") > 1 else ""
+        return self._quantity.name, self._band, variable, self.unit, self._nodata, self.grid.crs.to_wkt()
 
     def _stated_unit(self, given: str | None) -> str | None:
         if not self._quantity.unit:
@@ -197,6 +212,12 @@ class Raster(Field):
         if own and self._quantity.canonical(own) != unit:
             notice(f"{self.name}: states the unit {own!r}, but was read in {unit} as you asked.")
         return unit
+
+
+def _spread(size: int, side: int, count: int) -> list[int]:
+    """The starts of up to `count` windows of that side, spread evenly."""
+    starts = range(0, size, side)
+    return list(starts[:: -(-len(starts) // count)])
 
 
 def _window_shape(block: tuple[int, int], grid: Grid) -> tuple[int, int]:

@@ -85,7 +85,7 @@ class Quantity:
             doubt = f" Values reach {high:.3g}, which is unusually high."
         elif self.name == "pgv" and 0 < high < 3:
             doubt = f" Values reach only {high:.3g}: if they are in m/s, {self._option('m/s')}."
-        notice(f"{where}: states no unit; {self.label} was taken to be in {self.unit}.{doubt}")
+        notice(f"{where}: no unit is stated; {self.label} was taken to be in {self.unit}.{doubt}")
 
     def _option(self, unit: str) -> str:
         flag = f"pass --{self.name}-unit {unit}, or " if self.name in _HAVE_FLAGS else ""

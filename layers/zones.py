@@ -31,6 +31,9 @@ class Zones:
         west, south, east, north = shapely.total_bounds(self.polygons)
         return west, south, east, north
 
+    def contents(self) -> object:
+        return b"".join(shapely.to_wkb(self.polygons)), self.crs.to_wkt()
+
     def locate(self, x: FloatArray, y: FloatArray) -> IntArray:
         """The polygon that holds each place; -1 outside all."""
         if self.crs.is_geographic:
@@ -101,6 +104,9 @@ class Sites:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         return self.lon.min(), self.lat.min(), self.lon.max(), self.lat.max()
+
+    def contents(self) -> object:
+        return self.lon.tobytes(), self.lat.tobytes(), self.reach_km
 
     @cached_property
     def _tree(self) -> Any:

@@ -61,7 +61,7 @@ def _integrate_block(rates: FloatArray, assets: IntArray, response: Response, me
 
 
 def _refine(rates: FloatArray, assets: IntArray, response: Response, f: FloatArray) -> FloatArray:
-    levels, count = rates.shape
+    count = rates.shape[1]
     total = f[:, -1] * rates[-1]
     parts = np.flatnonzero((rates[:-1] > rates[1:]).ravel())
     level, asset = np.divmod(parts, count)

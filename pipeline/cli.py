@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..layers.errors import NatechError
-from .commands import damage, run
+from .commands import damage, files, run
 
 app = typer.Typer(
     name="natech",
@@ -20,7 +20,24 @@ app = typer.Typer(
 
 for function in (run.demo, damage.damage, damage.risk, run.run, run.batch):
     app.command(rich_help_panel="Damage and risk")(function)
-for name in ["cascade", "shaking", "tiles", "route", "fit", "flux", "loads", "response", "accidents", "screening", "multirisk", "clustering", "dam", "distribution"]:
+for function in (files.init, files.inspect, files.catalog):
+    app.command(rich_help_panel="Files and models")(function)
+for name in [
+    "cascade",
+    "shaking",
+    "tiles",
+    "route",
+    "fit",
+    "flux",
+    "loads",
+    "response",
+    "accidents",
+    "screening",
+    "multirisk",
+    "clustering",
+    "dam",
+    "distribution",
+]:
     try:
         app.command(name, rich_help_panel="Stages")(getattr(import_module(f".commands.{name}", __package__), name))
     except ModuleNotFoundError:

@@ -125,6 +125,19 @@ class Collector:
     def warn(self, sentence: str) -> None:
         notice(sentence)
 
+    def merge_warnings(self) -> None:
+        """Say once what several files have in common, and after what concerns the results."""
+        files = {path.name for path in self.inputs}
+        about_files: dict[str, list[str]] = {}
+        others = []
+        for warning in self.warnings:
+            name, _, text = warning.partition(": ")
+            if name in files and text.startswith("no unit is stated") and text.count(". ") == 0:
+                about_files.setdefault(text, []).append(name)
+            else:
+                others.append(warning)
+        self.warnings[:] = [*others, *(f"{', '.join(names)}: {text}" for text, names in about_files.items())]
+
     def used(self, records: Iterable[Provenance]) -> None:
         """Models and values that the results rest on."""
         self.provenance.update(records)

@@ -1,6 +1,7 @@
 """One run: its study, what has been read so far, and its results."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -9,6 +10,7 @@ from ..layers.curves import CurveRecord
 from ..layers.errors import NatechError
 from ..layers.fields import Field
 from ..layers.maps import read_map
+from ..layers.output.folder import sha256
 from ..models.catalogue import Catalogue
 from . import progress
 from .assess.exposure import AssetInput
@@ -49,6 +51,8 @@ class Run:
         self.draws = study.report and folder is not None
         """Whether maps and figures will be drawn; if not, do not prepare them."""
         self._show_progress = show_progress
+        self._hasher = ThreadPoolExecutor(1)
+        self._hashes: dict[Path, Future[str]] = {}
         self._maps: dict[tuple[MapSource, str], Field] = {}
 
     @cached_property
@@ -81,6 +85,13 @@ class Run:
             total = len(items)
         return progress.track(items, description, total) if self._show_progress else iter(items)
 
+    def hash_of(self, path: Path) -> Future[str]:
+        """A file's SHA-256, worked out in the background."""
+        if path not in self._hashes:
+            self._hashes[path] = self._hasher.submit(sha256, path)
+        return self._hashes[path]
+
     def close(self) -> None:
+        self._hasher.shutdown(cancel_futures=True)
         for field in self._maps.values():
             field.close()

@@ -1,7 +1,5 @@
 """Writing a run's results: GeoPackage, rasters, QGIS project, pictures, report and record."""
 
-from collections.abc import Mapping
-from concurrent.futures import Future
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -20,10 +18,11 @@ from .collector import BACKDROP, HAZARD, TABLES
 from .context import Run
 
 
-def publish(run: Run, folder: OutputFolder, hashes: Mapping[Path, Future[str]]) -> None:
+def publish(run: Run, folder: OutputFolder) -> None:
     results, staging = run.results, folder.staging
     backdrop = _add_backdrop(run)
     _warn_of_unverified(run)
+    results.merge_warnings()
     entries = _write_layers(run, staging) + _write_rasters(run, staging)
     if entries:
         last = {HAZARD: 1, BACKDROP: 2, TABLES: 3}
@@ -37,7 +36,9 @@ def publish(run: Run, folder: OutputFolder, hashes: Mapping[Path, Future[str]]) 
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": run.study.model_dump(mode="json", exclude_none=True),
         "seed": run.study.seed,
-        "inputs": [{"path": str(path), "sha256": digest.result()} for path, digest in hashes.items()],
+        "inputs": [
+            {"path": str(path), "sha256": run.hash_of(path).result()} for path in results.inputs if path.is_file()
+        ],
         "models": [asdict(model) for model in sorted(results.provenance)],
         "findings": results.findings,
         "warnings": results.warnings,

@@ -130,7 +130,7 @@ def _draw_frame(axes: Axes, frame: Any, style: Style, crs: CRS, box: _Box, order
 
 
 def _dots(axes: Axes, x: FloatArray, y: FloatArray, colours: FloatArray, size: float, depth: float) -> None:
-    axes.scatter(x, y, s=size**2, c=colours, edgecolors=_INK, linewidths=0.07 * size * (size > 2), zorder=depth)
+    axes.scatter(x, y, s=size**2, c=colours, edgecolors=_INK, linewidths=0.07 * size, zorder=depth)
 
 
 def _lines(axes: Axes, paths: Paths, colours: FloatArray, width: float, style: Style, depth: float) -> None:
@@ -165,6 +165,8 @@ def _legend_entries(style: Style, classes: IntArray) -> list[LegendEntry]:
         entries = entries[style.hide_lowest :][::-1]
     elif isinstance(style, Categorical) and style.area:
         entries = [entry for index, entry in enumerate(entries) if index in classes]
+    if style.opacity < 1:
+        entries = [LegendEntry(label, f"{colour}{round(255 * style.opacity):02x}") for label, colour in entries]
     return [*entries, LegendEntry(UNKNOWN_LABEL, UNKNOWN_COLOUR)] if (classes < 0).any() else entries
 
 

@@ -16,7 +16,7 @@ UNKNOWN_LABEL = "unknown"
 RAMPS = {
     "heat": ("#fff3b0", "#fec44f", "#f8872b", "#dc3f28", "#a30d3b", "#4f0a45"),
     "water": ("#dcecf7", "#a6cee9", "#6aaad6", "#347fbd", "#13549b", "#082e66"),
-    "shaking": ("#f7f4f9", "#e2dcee", "#c6bbdd", "#a594c8", "#7f68ad", "#553c86"),
+    "shaking": ("#e9e6f2", "#d8d0e8", "#c0b4da", "#a594c8", "#7f68ad", "#553c86"),
     "viridis": ("#fde725", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154"),
     "change": ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b"),
 }

@@ -109,7 +109,7 @@ def _words(notes: dict[str, BoolArray], size: int) -> pa.Array:
     return labels(texts[1:], codes - 1)
 
 
-_TOTALS = ("damage", "release", "loss", "ead", "eal", "release_rate", "frequency_class", "totals_note")
+_TOTALS = ("damage", "release", "loss", "ead", "eal", "release_rate", "frequency_class", "totals_note", "region")
 _PER_PERIL = ("status", "note", "ds", "rs", "damage", "ead", "loss", "eal", "repairs", "leaks", "breaks", "any_repair")
 _FIRST = ("length_km", "pga", "pgv", "pgd", "sa", "depth", "velocity", "momentum", "energy")
 

@@ -37,8 +37,7 @@ _NOTE_WARNINGS = {
 
 
 def describe(results: Sequence[AssetResult], collector: Collector) -> None:
-    job = results[0].job
-    title = "Annual risk" if job.kind == "risk" and not job.suffix else job.title[:1].upper() + job.title[1:]
+    title = results[0].job.heading
     _totals(results, title, collector)
     _statuses(results, title, collector)
     _worst(results, title, collector)

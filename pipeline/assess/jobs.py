@@ -32,13 +32,19 @@ class Job:
     settings: str = ""
     """Whatever else decides the result. A batch resumes only if it is unchanged."""
 
+    peril_names: Sequence[str] = ()
+
+    @property
+    def heading(self) -> str:
+        return self.title[:1].upper() + self.title[1:]
+
     def __call__(self, exposure: Exposure) -> Assessed:
         return tabulate(exposure, self.kind, [peril(exposure) for peril in self.perils])
 
 
 def scenario_job(name: str, maps: Hazard, *, suffix: str = "") -> Job:
     perils = [partial(one_event, peril=peril, maps=maps) for peril in perils_of(maps)]
-    return Job("damage", name, perils, suffix, maps, fields=list(maps.values()), settings=repr(list(maps)))
+    return Job("damage", name, perils, suffix, maps, "", list(maps.values()), repr(list(maps)), perils_of(maps))
 
 
 def risk_job(periods: Mapping[float, Hazard], curves: Sequence[HazardCurves], method: Integration) -> Job:
@@ -61,7 +67,8 @@ def risk_job(periods: Mapping[float, Hazard], curves: Sequence[HazardCurves], me
     fields = [values for years in ordered for values in periods[years].values()]
     fields += [level for one in curves for level in one.rates]
     settings = repr((method, [(years, list(periods[years])) for years in ordered], [c.levels.tolist() for c in curves]))
-    return Job("risk", "annual risk", perils, "", rarest, "rarest return period", fields, settings)
+    names = perils_of({**rarest, **{one.intensity: one.rates[0] for one in curves}})
+    return Job("risk", "annual risk", perils, "", rarest, "rarest return period", fields, settings, names)
 
 
 def _check_periods(maps: Mapping[float, Hazard]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,12 +63,14 @@ def hazard_style(name: str) -> Graduated:
     breaks = _HAZARD_BREAKS.get(name, (0.05, 0.1, 0.2, 0.4, 0.8))
     title = f"{kind.label[:1].upper()}{kind.label[1:]} ({kind.unit})"
     ramp = "water" if water else "shaking"
-    return Graduated(kind.column, title, breaks, ramp, hide_lowest=breaks[0] == 0, area=True, opacity=0.7)
+    return Graduated(kind.column, title, breaks, ramp, hide_lowest=breaks[0] == 0, area=True, opacity=0.6)
 
 
 def present(run: Run, results: Sequence[AssetResult]) -> None:
     """Add one job's results on all asset layers to the run."""
     job = results[0].job
+    if run.results.failures:  # a map that failed under some assets cannot be copied or drawn
+        job = replace(job, maps={})
     group, shown = f"{RESULTS}: {job.title}", not run.assessed
     run.assessed.extend(results)
     layers, stretches = [], []
@@ -121,7 +124,7 @@ def _add_sums(run: Run, results: Sequence[AssetResult], group: str) -> None:
         styles = sum_styles(sums, size=2.2)
         layer = geopandas.GeoDataFrame(sums, geometry=places, crs=crs)
         run.results.add_layer(f"sums_{job.kind}_{name}{job.suffix}", layer, *styles, group=group, visible=False)
-        show_ranking(run, f"{job.title[:1].upper()}{job.title[1:]}: sums by {label}", sums, styles[0])
+        show_ranking(run, f"{job.heading}: sums by {label}", sums, styles[0])
 
 
 def show_ranking(run: Run, title: str, sums: Any, style: Style, *, in_summary: bool = False) -> None:
@@ -209,9 +212,10 @@ def _add_maps(run: Run, job: Job, layers: Sequence[Layer], stretches: Sequence[L
     for name, style, drawn in plans:
         drawn = sorted(drawn, key=lambda layer: -layer.shape.family if layer.shape else 0)
         frames = [_drawable(layer, style.column) for layer in drawn]
+        frames.sort(key=lambda frame: frame[style.column].notna().any())
         intensity = _backdrop_intensity(job, ("pgv", "pgd")) if "repairs" in name else _backdrop_intensity(job)
         beneath: list[tuple[Field, Style]] = [(job.maps[intensity], hazard_style(intensity))] if intensity else []
-        caption = [job.title[:1].upper() + job.title[1:]]
+        caption = [job.heading]
         if intensity and job.maps_title:
             caption.append(f"{quantity(intensity).label} at the {job.maps_title}")
         if any(layer.count > MAPPED_ROWS for layer in drawn):
