@@ -36,13 +36,18 @@ def read_faults(
     frame = read_nrml_faults(path) if require_file(path).suffix.lower() in (".xml", ".nrml") else None
     if frame is None:
         frame = read_vector(path, layer=layer, crs=crs)
-    fields = FaultFields(frame, path.name, columns or {})
+    return normalise_faults(frame, path.name, columns or {})
+
+
+def normalise_faults(frame: GeoDataFrame, where: str, columns: Mapping[str, str]) -> GeoDataFrame:
+    """What `read_faults` gives, from a layer that is already in memory."""
+    fields = FaultFields(frame, where, columns)
     dip, top, width = fields.numbers("dip"), fields.numbers("top"), fields.numbers("width")
     height = fields.numbers("bottom") - np.nan_to_num(top)
     width = np.where(np.isnan(width) & (height > 0), height / np.sin(np.radians(dip)), width)
     strike = fields.numbers("dip_direction") - 90
     strike = np.where(np.isnan(strike), fields.numbers("strike"), strike)
-    lines, row = _traces(frame.geometry.to_crs(WGS84).to_numpy(), strike, path.name)
+    lines, row = _traces(frame.geometry.to_crs(WGS84).to_numpy(), strike, where)
     drawn_at = top
     if "trace_depth_km" in frame:
         drawn_at = np.asarray(pd.to_numeric(frame["trace_depth_km"], errors="coerce"), dtype=float)
@@ -61,7 +66,7 @@ def read_faults(
     own = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     own = own[[name for name in own if name not in normal or not own[name].equals(normal[name])]]
     table = pd.concat([normal, own.set_axis(free_names(own, normal), axis=1)], axis=1).iloc[row].reset_index(drop=True)
-    table["fault_id"] = _unique_ids(table["fault_id"].tolist(), row, path.name)
+    table["fault_id"] = _unique_ids(table["fault_id"].tolist(), row, where)
     return GeoDataFrame(table, geometry=GeoSeries(lines, crs=WGS84).to_crs(frame.crs or WGS84))
 
 

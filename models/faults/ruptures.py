@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from ..base import FloatArray
+from ..base import BoolArray, FloatArray
 from .traces import LocalPlane, to_degrees, to_space
 
 
@@ -24,7 +24,7 @@ def plane_patches(
     return np.stack([top[:-1], top[1:], bottom[1:], bottom[:-1]], axis=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rupture:
     """One earthquake. Its patches are as `plane_patches` gives them, and may collapse to lines or to a point."""
 
@@ -42,6 +42,16 @@ class Rupture:
         corners = self.plane.forward(self.patches.reshape(-1, 2)).reshape(-1, 4, 2)
         patches = shapely.buffer(shapely.convex_hull(shapely.multipoints(corners)), 0.001, quad_segs=1)
         return shapely.simplify(shapely.union_all(patches), 0.0005)
+
+    @cached_property
+    def _sphere(self) -> tuple[FloatArray, float]:
+        corners = to_space(*self.patches.reshape(-1, 2).T)
+        return corners.mean(axis=0), float(np.linalg.norm(corners - corners.mean(axis=0), axis=1).max())
+
+    def may_reach(self, xyz: FloatArray, km: float) -> BoolArray:
+        """A quick test of Earth-centred points: those that fail it are surely more than `km` away."""
+        centre, radius_km = self._sphere
+        return np.linalg.norm(xyz - centre, axis=1) <= radius_km + km
 
     def distance_km(self, degrees: FloatArray) -> FloatArray:
         """The Joyner-Boore distance of points given as longitude and latitude: 0 above the plane."""

@@ -1,0 +1,44 @@
+"""natech distribution."""
+
+from typing import Annotated
+
+from typer import Option
+
+from . import common
+from .common import RESULTS, Crs, Fragility, GroupBy, LayerName, NoReport, Output, Seed
+from .damage import AccelerationUnit, Assets, Map, Sample, SpeedUnit
+
+
+def distribution(
+    assets: Assets,
+    shakemap: Map = None,
+    uncertainty: Map = None,
+    pga: Map = None,
+    pgv: Map = None,
+    pga_unit: AccelerationUnit = None,
+    pgv_unit: SpeedUnit = None,
+    simulations: Annotated[int | None, Option(help="The number of sampled fields; 1,000 if absent.")] = None,
+    within: Annotated[float | None, Option(help="The within-event deviation of ln shaking.")] = None,
+    between: Annotated[float | None, Option(help="The between-event deviation of ln shaking.")] = None,
+    range_km: Annotated[float | None, Option(help="The distance at which correlation falls to 5 %.")] = None,
+    seed: Seed = 0,
+    type: common.TypeName = None,
+    type_column: common.TypeColumn = None,
+    value_column: common.ValueColumn = None,
+    group_by: GroupBy = None,
+    layer: LayerName = None,
+    fragility: Fragility = None,
+    sample: Sample = None,
+    crs: Crs = None,
+    output: Output = RESULTS,
+    no_report: NoReport = False,
+) -> None:
+    """The loss exceedance curve of an earthquake, and the chance of simultaneous releases at each site."""
+    options = dict(locals())
+    from ..one_line import settings_for
+
+    section = {key: options.pop(key) for key in ("simulations", "within", "between", "range_km")}
+    damage = {key: value for key, value in options.items() if key not in ("assets", "seed", "output", "no_report")}
+    settings = settings_for("damage", {"path": assets}, damage)
+    settings |= {"title": "Losses and releases in one earthquake", "seed": seed, "distribution": section}
+    common.execute(settings, output, no_report)
