@@ -91,7 +91,6 @@ CONCEPTUAL_OUTLETS = (
 class Body(Part):
     """The dam and its foundation."""
 
-    material: Literal["embankment", "concrete"] = "embankment"
     height_m: Positive = 90.0
     crest_length_m: Positive = 800.0
     crest_coefficient: Positive = assumed(0.385)
@@ -192,7 +191,7 @@ class DamSystem(Part):
     outlets: Annotated[tuple[Outlet, ...], Field(min_length=1, max_length=MAX_OUTLETS)] = CONCEPTUAL_OUTLETS
     earthquakes: Earthquakes = Earthquakes()
     floods: Floods = Floods()
-    shortest_return_period_yr: Annotated[float, Field(ge=2, le=1e4)] = 10**2.5
+    shortest_return_period_yr: Annotated[float, Field(ge=2, le=1e4)] = 316.23
     """More frequent events than this are taken to be harmless, and left out."""
     step_hours: Annotated[float, Field(ge=0.01, le=2)] = 0.5
     """The time step in floods and spills. It is 48 times as long otherwise, and shorter where stability needs it."""

@@ -40,7 +40,7 @@ class Hazards:
     def __init__(self, dam: DamSystem) -> None:
         self.dam = dam
         present = np.flatnonzero([True, True, *(curve is not None for curve in _period_curves(dam))])
-        edges = 10 ** np.arange(np.log10(dam.shortest_return_period_yr), np.log10(LAST_EDGE_YR) + 1e-9, BIN_DECADES)
+        edges = 10 ** np.arange(np.log10(dam.shortest_return_period_yr), np.log10(LAST_EDGE_YR) + 0.01, BIN_DECADES)
         self.hazard = np.repeat(present, len(edges))
         self.edge_yr = np.tile(edges, len(present))
         perils = tuple(hazard_names(dam)[hazard] for hazard in self.hazard)

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..base import GRAVITY_MS2, BoolArray, FloatArray, IntArray
 from .description import DamSystem
 
-YEAR_S = 365.25 * 86_400
+YEAR_DAYS = 365.25
+YEAR_S = YEAR_DAYS * 86_400
 MONTH_S = YEAR_S / 12
 QUIET_STEPS = 48
 # A drawdown eases off over this time as the lake empties, so that no step can overdraw it.
@@ -85,6 +86,12 @@ def build_works(dam: DamSystem) -> Works:
     )
 
 
+def storage_exponent(works: Works) -> float:
+    """The power law of volume against depth that agrees with the lake at the crest and at half its volume."""
+    full_m, half_m = level_m(works.curve_a, works.curve_b, np.array([1, 0.5]) * works.crest_m3)
+    return max(1.0, float(np.log(2) / np.log(full_m / half_m)))
+
+
 def level_m(curve_a: float, curve_b: float, volume_m3: ArrayLike) -> FloatArray:
     """The level of each volume."""
     # Of the two forms of the root, this one holds for a lake with upright sides too. The litre keeps it off 0 / 0.
@@ -137,8 +144,8 @@ def _flows(
         wanted = min(wanted, base - filling + (volume - target) / works.steering_s)
     outflow = min(max(wanted, free), free + gated)
     area = max(2 * works.curve_a * level + works.curve_b, 1.0)
-    # An outlet's answer grows without bound at its sill, where its flow no longer matters.
-    stiffness = free_per_m / area + (min(gated_per_m / area, 1 / 3_600) if wanted > free + gated else 0.0)
+    # Open gates count fourfold, as the end of a drawdown is too abrupt for long steps. The cap is for their sills.
+    stiffness = free_per_m / area + (min(4 * gated_per_m / area, 1 / 7_200) if wanted > free + gated else 0.0)
     return target, inflow, outflow, free + gated, stiffness
 
 

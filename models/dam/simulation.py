@@ -54,6 +54,16 @@ class DamRun:
         turned = (1 - escaped.value, 1 - escaped.high, 1 - escaped.low)
         return list(events), Estimate(*np.where(usual, turned, estimate))
 
+    def truncated(self) -> list[str]:
+        """The outcomes that owe over a tenth of their rate to the first bins, and so follow lesser events too."""
+        years, hazards = self.years, self.system.hazards
+        mildest = years.total((hazards.edge_yr > hazards.edge_yr.min())[years.event].astype(float)) == 0
+        return [
+            name
+            for name, hit in self.system.outcomes().items()
+            if name not in self.ordinary and years.weight[hit & mildest].sum() > 0.1 * years.weight[hit].sum()
+        ]
+
     def failures(self) -> Failures:
         year = np.flatnonzero(self.system.cause != STANDING)
         lakes = self.system.lakes
@@ -102,6 +112,8 @@ def simulate_dam(dam: DamSystem, *, simulations: int, seed: int, weighted: bool 
         drawn = draw_weighted_years(events, simulations, draw, focus=_focus(hazards, pilot))
     else:
         drawn = draw_years(events, simulations, draw)
+    if not len(drawn):
+        raise ModelError(f"No event occurs in {simulations:,} years. Simulate more, or use weighted sampling.")
     luck = draw.random((len(drawn), OVERTOPPING_MARKS))
     return {
         name: DamRun(*_walk(hazards, drawn, luck, walk, interacting=name == "interacting"), ordinary)

@@ -7,7 +7,7 @@ import numpy as np
 from ..base import FloatArray
 from .description import DamSystem
 from .hazards import EARTHQUAKE, FLOOD, Blows, flood_peak_m3s
-from .reservoir import TRACE_COLUMNS, YEAR_S
+from .reservoir import TRACE_COLUMNS, YEAR_DAYS
 from .system import CAUSES, OVERTOPPING_MARKS, STANDING, DamYears
 
 DESIGN_FLOOD_YR = 1_000.0
@@ -53,7 +53,7 @@ def play_year(dam: DamSystem, time_yr: FloatArray, blows: Blows, *, luck: FloatA
     } | {f"damage_{element}": column for element, column in zip(elements, damage, strict=True)}
     return Timeline(
         steps=steps,
-        blow_day=time_yr[:taken] * YEAR_S / 86_400,
+        blow_day=time_yr[:taken] * YEAR_DAYS,
         blows=_some(blows, slice(taken)),
         outcomes=tuple(name for name, happened in system.outcomes().items() if happened[0]),
         failure_cause=None if system.cause[0] == STANDING else CAUSES[system.cause[0]],

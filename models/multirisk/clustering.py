@@ -40,9 +40,9 @@ def cluster_years(
     seed: int,
     constitutive_bar: float = CONSTITUTIVE_BAR,
 ) -> ClusteredYears:
-    """Simulate, and scale the rates of untriggered earthquakes until the moment rate is within 5 % of the faults' own.
+    """Simulate, and if the moment rate is over 5 % off the faults' own, scale the rates of untriggered earthquakes.
 
-    A sample too small to tell 5 % is accepted once the faults' moment rate lies within its confidence interval.
+    Scaling goes on to 1 %, or until the faults' moment rate lies within the sample's confidence interval.
     """
     wanted, scale = float(events.rate_per_yr @ moment_nm), 1.0
     for _ in range(MAX_RESCALINGS):
@@ -57,7 +57,8 @@ def cluster_years(
             )
             years = simulate(scaled, matrix, years, walk)
         ratio, low, high = (float(bound[0]) for bound in mean_rate(years, moment_nm[years.event] / wanted))
-        if stressing_bar_yr is None or abs(ratio - 1) <= MOMENT_TOLERANCE or low <= 1 <= high:
+        tolerance = MOMENT_TOLERANCE if scale == 1 else MOMENT_TOLERANCE / 5
+        if stressing_bar_yr is None or abs(ratio - 1) <= tolerance or low <= 1 <= high:
             return ClusteredYears(stressing_bar_yr, years, scale, ratio)
         scale /= ratio
     raise ModelError(

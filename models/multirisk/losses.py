@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..base import FloatArray
+from ..base import FloatArray, IntArray, ModelError
 from .engine import simulate
 from .events import EventSet, Interactions
 from .sampling import Years, draw_years
@@ -44,7 +44,7 @@ def sequence_losses(
     return loss
 
 
-def by_rank(years: Years) -> list[np.ndarray]:
+def by_rank(years: Years) -> list[IntArray]:
     """The first occurrences of all years, then the second ones, and so on."""
     rank = years.rank()
     return np.split(np.argsort(rank, kind="stable"), np.bincount(rank).cumsum()[:-1])
@@ -68,9 +68,11 @@ def run_hypotheses(
     """
     draw, walk_primary, walk_all = np.random.default_rng(seed).spawn(3)
     years = draw_years(events, simulations, draw, period_yr=period_yr)
+    if not len(years):
+        raise ModelError(f"No event occurs in {simulations:,} simulations. Run more of them, or check the rates.")
     outcomes = [Outcome("H0", "no interaction", years, sequence_losses(years, damage))]
-    independent, primary = years, interactions.only(events.rate_per_yr > 0)
-    primary = primary.only((events.rate_per_yr > 0)[:, None])
+    independent, has_rate = years, events.rate_per_yr > 0
+    primary = interactions.only(has_rate[:, None] & has_rate)
     if primary.kind.any():
         years = simulate(events, primary, independent, walk_primary)
         outcomes.append(Outcome("H1", "primary interactions", years, sequence_losses(years, damage)))

@@ -13,7 +13,7 @@ from .losses import Outcome, by_rank
 from .rates import Z_95, Estimate, group_rates
 from .sampling import Years
 
-MIGRATION_CELLS = 120
+MIGRATION_CELLS = 80
 # The kernel's deviation as a share of each axis: wide, to show the first-order pattern only.
 MIGRATION_BANDWIDTH = 0.06
 
@@ -106,16 +106,17 @@ class Amplification:
 def amplification(outcome: Outcome) -> Amplification:
     """The power law of aggregate against initiating loss, and the ratio of their sums; both 1 without interactions.
 
+    Only the chain that opens a year counts, as a later one would start from what others have damaged.
     The exponent is NaN unless the initiating losses span at least a factor of 2.
     """
     years = outcome.years
     root = np.arange(len(years.event))
     for now in by_rank(years):
         root[now] = np.where(years.parent[now] < 0, now, root[years.parent[now]])
-    first = years.parent < 0
+    first = years.rank() == 0
     starts = np.bincount(years.event[first])
     own = np.bincount(years.event[first], outcome.loss[first])
-    whole = np.bincount(years.event[root], outcome.loss)
+    whole = np.bincount(years.event[root[first[root]]], outcome.loss[first[root]])
     costly = own > 0
     initiating, aggregate = own[costly] / starts[costly], whole[costly] / starts[costly]
     spread = costly.any() and initiating.max() >= 2 * initiating.min()

@@ -62,7 +62,7 @@ def relative_change(new: Estimate, old: Estimate) -> Estimate:
         ratio = np.where(old.value > 0, new.value / old.value, np.nan)
         down = np.hypot(np.log(new.value / new.low), np.log(old.high / old.value))
         up = np.hypot(np.log(new.high / new.value), np.log(old.value / old.low))
-    return Estimate(ratio - 1, ratio * np.exp(-down) - 1, ratio * np.exp(up) - 1)
+        return Estimate(ratio - 1, ratio * np.exp(-down) - 1, ratio * np.exp(up) - 1)
 
 
 def _sum_reaching(values: FloatArray, weight: FloatArray, levels: FloatArray) -> FloatArray:

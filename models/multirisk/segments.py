@@ -106,10 +106,12 @@ def characteristic_earthquakes(
     source: IntArray,
     *,
     moment_units: MomentUnits = "m2-dyncm",
+    balanced: bool = False,
 ) -> Earthquakes:
     """Moment by Yen and Ma (2011), and rates that share each source's slip between its segments (D3.5 eq. 4.13-4.16).
 
-    D3.5 applies Yen and Ma's relation in m² and dyn·cm. In km² and N·m it gives 27 % more moment.
+    D3.5 applies Yen and Ma's relation in m² and dyn·cm. In km² and N·m it gives 27 % more moment. Its rates release
+    only 1 / n² of the slip of a source of n like segments; with `balanced`, each segment keeps up with the slip rate.
 
     >>> quake = characteristic_earthquakes(np.array([35.0]), np.array([10.0]), np.array([0.9]), np.array([0]))
     >>> quake.magnitude.round(1), (1 / quake.rate_per_yr).round(-1)
@@ -119,5 +121,6 @@ def characteristic_earthquakes(
     area, newton_metres = (area_m2, 1e-7) if moment_units == "m2-dyncm" else (area_m2 / 1e6, 1.0)
     moment_nm = newton_metres * 10 ** ((np.log10(area) + 13.79) / 0.87)
     slip_m = moment_nm / (SHEAR_MODULUS_PA * area_m2)
-    rate = slip_rate_mmyr / 1000 * slip_m / np.bincount(source, slip_m)[source] ** 2
+    shared_m = slip_m if balanced else np.bincount(source, slip_m)[source]
+    rate = slip_rate_mmyr / 1000 * slip_m / shared_m**2
     return Earthquakes(moment_nm, (np.log10(moment_nm * 1e7) - 16.05) / 1.5, slip_m, rate)

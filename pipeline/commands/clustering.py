@@ -1,0 +1,45 @@
+"""natech clustering."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .common import RESULTS, Crs, Fragility, NoReport, Output, Seed, TypeColumn, TypeName, ValueColumn, execute
+
+
+def clustering(
+    faults: Annotated[Path, Argument(metavar="FAULTS", help="A layer of fault traces, or OpenQuake NRML.")],
+    slip_rates: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of the faults to use, with their slip rates in mm/yr.")
+    ] = None,
+    bbox: Annotated[
+        tuple[float, float, float, float] | None, Option(metavar="W S E N", help="Use the faults that meet this box.")
+    ] = None,
+    stressing_rate: Annotated[
+        list[float] | None, Option(help="In bar per year; repeat to compare. By default 1e-4, 1e-3 and 1e-2.")
+    ] = None,
+    rates: Annotated[str | None, Option(help="shared (default) or balanced.")] = None,
+    years: Annotated[int | None, Option(help="1,000,000 by default.")] = None,
+    assets: Annotated[Path | None, Option(metavar="FILE", help="In place of the grid of generic buildings.")] = None,
+    type: TypeName = None,
+    type_column: TypeColumn = None,
+    value_column: ValueColumn = None,
+    fragility: Fragility = None,
+    crs: Crs = None,
+    seed: Seed = 0,
+    output: Output = RESULTS,
+    no_report: NoReport = False,
+) -> None:
+    """Years of earthquakes that trigger each other by Coulomb stress, and their losses."""
+    keys = {"faults": faults, "slip_rates": slip_rates, "bbox": bbox, "rates": rates, "years": years}
+    layer = {"path": assets, "type": type, "type_column": type_column, "value_column": value_column}
+    settings = {
+        "title": "Earthquake clustering",
+        "seed": seed,
+        "crs": crs,
+        "fragility": fragility,
+        "assets": layer if any(layer.values()) else None,
+        "clustering": keys | {"stressing_rates": stressing_rate or None},
+    }
+    execute(settings, output, no_report)
