@@ -1,8 +1,6 @@
 """Many support-vector regressions on the same few samples, and the search for the settings that they share."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import product
 
 import numpy as np
@@ -12,16 +10,17 @@ from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
 from ..models.base import FloatArray, IntArray
+from .svr_batch import solve_duals
 
-CAPACITIES = (3.0, 10.0, 30.0, 100.0)
+CAPACITIES = (3.0, 10.0, 30.0, 100.0, 300.0)
 KERNEL_WIDTHS = (0.7, 1.0, 1.3, 1.8, 2.5)
 BANDS = (0.005, 0.02, 0.08)
-#: The solver stops within this share of a target's deviation. Less costs time and gains nothing in cross-validation.
-TOLERANCE = 0.004
+#: scikit-learn's solver stops within this share of a target's deviation.
+TOLERANCE = 0.002
 
 _SEARCH_COLUMNS = 24
 # Errors this close are a tie, which the lower capacity wins: it is the smoother model, and much the quicker to fit.
-_TIE = 1.02
+_TIE = 1.01
 
 
 @dataclass(frozen=True)
@@ -66,37 +65,29 @@ class Search:
     best: Hyperparameters
 
 
-# Features, their kernel, one standardised target, settings -> support rows, their weights, the intercept.
-Solver = Callable[[FloatArray, FloatArray, FloatArray, Hyperparameters], tuple[np.ndarray, FloatArray, float]]
-
-
 def fit_bank(features: FloatArray, targets: FloatArray, settings: Hyperparameters, *, quick: bool = False) -> SvrBank:
     """Fit an SVR to each column of `targets`, on the rows where that column is not NaN.
 
-    `quick` calls the solver behind scikit-learn's `SVR` without the estimator's checks, which on a few dozen samples
-    cost more than the fit. Cross-validation needs that; the numbers are the same.
+    `quick`, for cross-validation, solves all columns together instead of by scikit-learn's `SVR`. The two agree to
+    the tolerance of that estimator.
 
     >>> x = np.linspace(-1, 1, 9)[:, None]
     >>> bank = fit_bank(x, np.hstack([x**2, 0 * x + 7]), Hyperparameters(100.0, 1.0, 0.005))
     >>> bank.predict(np.array([[0.6]]), x).round(1)
     array([[0.4, 7. ]])
     """
-    solve = _quick_solver() if quick else _solve_with_estimator
-    kernel = settings.kernel(features, features)
     known = np.isfinite(targets)
-    masked = np.ma.masked_array(targets, ~known)
-    mean, deviation = masked.mean(axis=0).filled(np.nan), masked.std(axis=0).filled(0.0)
+    count = np.maximum(known.sum(axis=0), 1)
+    mean = np.where(known.any(axis=0), np.nansum(targets, axis=0) / count, np.nan)
+    deviation = np.sqrt(np.nansum((targets - mean) ** 2, axis=0) / count)
     varies = deviation > 1e-9 * np.maximum(np.abs(mean), 1.0)
-    standard = np.ascontiguousarray(((targets - mean) / np.where(varies, deviation, 1.0)).T)
+    standard = np.ascontiguousarray(((targets - mean)[:, varies] / deviation[varies]).T)
+    if quick:
+        duals, offsets = solve_duals(settings.kernel(features, features), standard, settings.capacity, settings.band)
+    else:
+        duals, offsets = _fit_one_by_one(features, standard, settings)
     weights, intercepts = np.zeros(targets.shape), np.zeros(targets.shape[1])
-    patterns, pattern_of = np.unique(known, axis=1, return_inverse=True)
-    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-        for number, pattern in enumerate(patterns.T):
-            rows = np.flatnonzero(pattern)
-            own_features, own_kernel = features[rows], kernel[np.ix_(rows, rows)]
-            for column in np.flatnonzero(varies & (pattern_of.ravel() == number)):
-                support, dual, intercepts[column] = solve(own_features, own_kernel, standard[column, rows], settings)
-                weights[rows[support], column] = dual
+    weights[:, varies], intercepts[varies] = duals.T, offsets
     return SvrBank(settings, weights * deviation, intercepts * deviation + mean)
 
 
@@ -137,34 +128,15 @@ def _condense(targets: FloatArray) -> FloatArray:
     return mixtures[:, :: max(1, len(size) // _SEARCH_COLUMNS)]
 
 
-def _solve_with_estimator(
-    features: FloatArray, kernel: FloatArray, target: FloatArray, settings: Hyperparameters
-) -> tuple[np.ndarray, FloatArray, float]:
-    fitted = settings.estimator().fit(features, target)
-    return fitted.support_, np.asarray(fitted.dual_coef_)[0], float(fitted.intercept_[0])
-
-
-@cache
-def _quick_solver() -> Solver:
-    """scikit-learn's binding to libsvm. It is private, so it is used only if it gives the estimator's answer."""
-    try:
-        from sklearn.svm import _libsvm  # pyright: ignore[reportAttributeAccessIssue]
-
-        def solve(
-            features: FloatArray, kernel: FloatArray, target: FloatArray, settings: Hyperparameters
-        ) -> tuple[np.ndarray, FloatArray, float]:
-            options = {"C": settings.capacity, "epsilon": settings.band, "tol": TOLERANCE, "shrinking": 0}
-            support, _, _, dual, intercept, *_ = _libsvm.fit(
-                kernel, target, svm_type=3, kernel="precomputed", **options
-            )
-            return support, dual[0], intercept[0]
-
-        features, settings = np.arange(4.0)[:, None], Hyperparameters(10.0, 1.0, 0.01)
-        trial = (features, settings.kernel(features, features), np.array([0.0, 1.0, 3.0, 2.0]), settings)
-        # The estimator goes first, since it also turns libsvm's printing off.
-        pairs = zip(_solve_with_estimator(*trial), solve(*trial), strict=True)
-        if all(np.allclose(expected, found) for expected, found in pairs):
-            return solve
-    except (ImportError, AttributeError, TypeError, ValueError, IndexError):
-        pass
-    return _solve_with_estimator
+def _fit_one_by_one(
+    features: FloatArray, targets: FloatArray, settings: Hyperparameters
+) -> tuple[FloatArray, FloatArray]:
+    weights, intercepts = np.zeros(targets.shape), np.zeros(len(targets))
+    # With so few samples, scikit-learn's checks would cost as much as the fit.
+    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+        for row, target in enumerate(targets):
+            known = np.flatnonzero(np.isfinite(target))
+            fitted = settings.estimator().fit(features[known], target[known])
+            weights[row, known[fitted.support_]] = np.asarray(fitted.dual_coef_)[0]
+            intercepts[row] = fitted.intercept_[0]
+    return weights, intercepts

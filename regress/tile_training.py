@@ -1,7 +1,5 @@
 """Choosing the tile model's settings, and measuring its error on runs that it has not seen."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +15,6 @@ MAX_RUNS = 500
 #: Beyond this many runs, they are left out in `_FOLDS` groups instead of one by one.
 MAX_SINGLE_FOLDS = 50
 _FOLDS = 20
-_THREADS = 3
 
 SVR_NAME = "SVR"
 SCORED = ("depth_m", "velocity_ms", "arrival_s")
@@ -61,8 +58,7 @@ def train_tile_model(runs: Descriptors, floods: Floods, *, slope_weight: float =
         method: {name: np.full(floods[name].shape, np.nan) for name in settings}
         for method in (SVR_NAME, "linear regression", "nearest run")
     }
-
-    def leave_out(held: IntArray) -> None:
+    for held in _folds(np.arange(len(runs)), MAX_SINGLE_FOLDS):
         rest = np.delete(np.arange(len(runs)), held)
         known = {name: values[rest] for name, values in floods.items()}
         without = TileModel.fit(runs[rest], known, settings, slope_weight=slope_weight, quick=True)
@@ -71,9 +67,6 @@ def train_tile_model(runs: Descriptors, floods: Floods, *, slope_weight: float =
             left_out["linear regression"][name][held] = _linear(np.exp(space.logs), floods[name], rest, held)
             left_out["nearest run"][name][held] = _nearest(space.runs, floods[name], rest, held)
 
-    # libsvm releases the interpreter's lock, and each fold fills rows of its own.
-    with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
-        list(pool.map(leave_out, _folds(np.arange(len(runs)), MAX_SINGLE_FOLDS)))
     model = TileModel.fit(runs, floods, settings | {"wet_share": settings["depth_m"]}, slope_weight=slope_weight)
     return Training(model, searches, floods, left_out)
 

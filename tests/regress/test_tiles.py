@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from sklearn.svm import SVR
 
 from natech.models.base import ModelError
 from natech.models.dam.hydrograph import describe_hydrographs
-from natech.regress import svr
 from natech.regress.svr import Hyperparameters, fit_bank
 from natech.regress.tile_training import MAX_RUNS, check_run_count, root_mean_square, train_tile_model
 from natech.regress.tiles import TileModel
@@ -39,13 +39,12 @@ def training(runs):
     return train_tile_model(runs, flood(runs))
 
 
-@pytest.mark.parametrize("quick", [False, True])
-def test_the_matrix_product_gives_scikit_learns_numbers(quick):
+def test_the_matrix_product_gives_scikit_learns_numbers():
     random = np.random.default_rng(0)
     features, targets, new = random.normal(size=(15, 3)), random.normal(5, 3, (15, 4)), random.normal(size=(30, 3))
     targets[:4, 2] = np.nan
     settings = Hyperparameters(10, 1.3, 0.02)
-    predicted = fit_bank(features, targets, settings, quick=quick).predict(new, features)
+    predicted = fit_bank(features, targets, settings).predict(new, features)
     for column, target in enumerate(targets.T):
         known = np.isfinite(target)
         mean, deviation = target[known].mean(), target[known].std()
@@ -53,8 +52,20 @@ def test_the_matrix_product_gives_scikit_learns_numbers(quick):
         assert predicted[:, column] == pytest.approx(alone.predict(new) * deviation + mean, abs=1e-8)
 
 
-def test_the_quick_solver_still_works_with_this_scikit_learn():
-    assert svr._quick_solver() is not svr._solve_with_estimator
+@pytest.mark.parametrize("samples", [5, 20, 120])
+@pytest.mark.parametrize("settings", [(3, 0.7, 0.08), (30, 1.3, 0.02), (300, 2.5, 0.005), (300, 1.0, 0.005)])
+def test_the_batch_solver_agrees_with_libsvm_run_to_the_end(samples, settings):
+    random, settings = np.random.default_rng(samples), Hyperparameters(*settings)
+    features, new = random.normal(0, 0.5, (samples, 4)), random.normal(0, 0.3, (30, 4))
+    targets = np.maximum(features @ random.normal(size=(4, 4)), -0.3) + random.normal(0, 0.03, (samples, 4))
+    targets[:2, 2] = targets[1::3, 3] = np.nan
+    predicted = fit_bank(features, targets, settings, quick=True).predict(new, features)
+    for column, target in enumerate(targets.T):
+        known = np.isfinite(target)
+        mean, deviation = target[known].mean(), target[known].std()
+        exact = SVR(C=settings.capacity, gamma=settings.gamma, epsilon=settings.band, tol=1e-5)
+        exact.fit(features[known], (target[known] - mean) / deviation)
+        assert (predicted[:, column] - mean) / deviation == pytest.approx(exact.predict(new), abs=0.01)
 
 
 def test_unseen_floods_are_predicted(training):
@@ -97,7 +108,7 @@ def test_the_left_out_prediction_never_saw_its_run(training, runs):
     rest = np.arange(len(runs)) != 7
     others = {name: values[rest] for name, values in flood(runs).items()}
     model = TileModel.fit(runs[rest], others, {"depth_m": training.searches["depth_m"].best})
-    assert training.left_out["SVR"]["depth_m"][7] == pytest.approx(model.predict(runs[7:8])["depth_m"][0], abs=1e-8)
+    assert training.left_out["SVR"]["depth_m"][7] == pytest.approx(model.predict(runs[7:8])["depth_m"][0], abs=0.01)
 
 
 def test_the_svr_beats_the_baselines(training):
