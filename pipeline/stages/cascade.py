@@ -103,7 +103,8 @@ def _faults(model: FaultModel) -> GeoDataFrame:
         columns[f"mmax_increase{search.suffix}"] = mmax - model.magnitude
         columns[f"mmax_extrapolated{search.suffix}"] = (longest_km > MMAX_CALIBRATED_KM) & (model.sense != 0)
         columns[f"cascade_id{search.suffix}"] = _text(governing)
-    results = pd.DataFrame(columns, index=model.rows).convert_dtypes(convert_integer=False, convert_floating=False)
+    results = pd.DataFrame(columns, index=model.rows)
+    results = results.astype({name: "boolean" for name in columns if "extrapolated" in name})
     results = results.reindex(range(len(model.frame))).fillna({"status": "no_geometry"})
     own = model.frame.set_axis(free_names(model.frame.columns, results.columns), axis=1)
     return GeoDataFrame(pd.concat([own, results], axis=1))
@@ -120,8 +121,8 @@ def _warn(run: Run, model: FaultModel, either_side: bool) -> None:
     upright = ~(model.dip_deg[joints.neighbours.traces[only_dip]] < VERTICAL_DIP_DEG)
     if upright.any() and not either_side:
         run.results.warn(
-            f"{upright.any(axis=1).sum():,} joints fail only on dip direction, though a fault there is vertical or has "
-            "no dip. If the direction in which it is drawn means nothing, set vertical_either_side."
+            f"Some joints ({upright.any(axis=1).sum():,}) fail only on dip direction, though a fault there is vertical "
+            "or has no dip. If the direction in which it is drawn means nothing, set vertical_either_side."
         )
     if any((search.sizes["length_km"] > MMAX_CALIBRATED_KM).any() for search in model.searches):
         run.results.warn(

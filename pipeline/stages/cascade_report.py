@@ -21,7 +21,7 @@ Found = Sequence[tuple[Search, Any, Any]]
 
 _GROUP = "Rupture cascades"
 _MMAX = Graduated("mmax", "Mmax (Mw)", (6.5, 7.0, 7.5, 8.0, 8.25))
-_LENGTH = Graduated("length_km", "Cascade length (km)", (100.0, 200.0, 400.0, 800.0), "viridis", size=1.3)
+_LENGTH = Graduated("length_km", "Cascade length (km)", (50.0, 100.0, 200.0, 400.0, 800.0), "shaking", size=1.7)
 _LEFT_OUT = Plain("Fault not searched (dip-slip or no rake)", "#b4b4b4", size=0.6)
 FAULTS = Plain("Fault", "#55555c", size=0.6)
 _VERDICTS = {
@@ -115,7 +115,8 @@ def _add_maps(run: Run, faults: Any, found: Found, single: Graduated, styles: Se
     for (search, cascades, joints), style in zip(found, styles, strict=True):
         gap = f"gap of {search.gap_km:g} km"
         run.results.add_map(f"mmax{search.suffix}", "Mmax with cascades", *beneath, (searched, style), caption=gap)
-        drawn = [(frame, look) for frame, look in ((_cover(cascades), _LENGTH), (joints, _JOINTS)) if len(frame)]
+        dots = replace(_JOINTS, size=0.65 if len(joints) > 60 else 1.2)
+        drawn = [(frame, look) for frame, look in ((_cover(cascades), _LENGTH), (joints, dots)) if len(frame)]
         run.results.add_map(
             f"cascades{search.suffix}",
             "Cascades, and what stops them",

@@ -26,7 +26,7 @@ class SampledLayer:
 
     def __init__(self, run: Run, source: AssetInput, maps: Hazard, section: Distribution) -> None:
         self.source, self.exposure = source, source.whole()
-        self._run, self._maps, self._section = run, maps, section
+        self._run, self.maps, self._section = run, maps, section
         footprints = self.exposure.footprints
         self._medians = sample_hazards(self.exposure, "shake", [{n: f for n, f in maps.items() if "_sigma" not in n}])
         median = respond(self.exposure, self._medians)
@@ -67,12 +67,12 @@ class SampledLayer:
         motion = model.predict(measure, magnitude, km, rake_deg=0.0, vs30_ms=vs30)
         results.used([model.provenance])
         total = motion.total
-        if (sigma := self._maps.get(f"{measure}_sigma")) is not None:
+        if (sigma := self.maps.get(f"{measure}_sigma")) is not None:
             stated = read(sigma)
             total = np.where(np.isnan(stated), total, stated)
         else:
             results.warn(
-                f"{self._maps[measure].name}: gives no uncertainty for {measure}, so it was taken as a median with the "
+                f"{self.maps[measure].name}: gives no uncertainty for {measure}, so it was taken as a median with the "
                 f"scatter of {section.model} ({float(total):.2f} in ln). Set within and between to change that."
             )
         if section.within is not None:

@@ -15,6 +15,7 @@ from ...layers.geodesy import WGS84
 from ...layers.output.styles import PROBABILITY_BREAKS, Graduated, number
 from ...models.base import BoolArray, FloatArray, IntArray
 from ...models.faults.traces import to_degrees, to_space
+from ..assess.present import hazard_style
 from ..context import Run
 from .distribution_layer import SampledLayer
 
@@ -127,7 +128,7 @@ def _add_releases(run: Run, title: str, suffix: str, simulated: Simulated, mappe
         # Each site's curve ends at the first k that no simulation reached.
         results.add_table(f"site_release_exceedance{suffix}", curves.loc[(k == 1) | (np.roll(count, 1) > 0)])
         layer = _sites(simulated, site, k, count / total, mapped)
-        worst = _add_sites(run, title, suffix, layer, mapped)
+        worst = _add_sites(run, title, suffix, simulated, layer, mapped)
     else:
         results.warn("No asset that can release has a site, so releases are counted for the region only. Set group_by.")
     results.add_figure(
@@ -159,7 +160,7 @@ def _sites(simulated: Simulated, site: IntArray, k: IntArray, chance: FloatArray
     return layer.to_crs(simulated.layers[0].exposure.features.crs)
 
 
-def _add_sites(run: Run, title: str, suffix: str, layer: Any, mapped: int) -> list[str]:
+def _add_sites(run: Run, title: str, suffix: str, simulated: Simulated, layer: Any, mapped: int) -> list[str]:
     """Returns the sites that are most likely to be overwhelmed."""
     styles = [
         Graduated(f"p_{k}", f"Probability of {k} or more releases at once", PROBABILITY_BREAKS, size=2.2)
@@ -175,7 +176,9 @@ def _add_sites(run: Run, title: str, suffix: str, layer: Any, mapped: int) -> li
     run.results.show(
         f"{title}: simultaneous releases by site", ranked.drop(columns="geometry").head(25), caption=caption
     )
-    run.results.add_map(f"site_releases{suffix}", styles[0].title, (layer, styles[0]), caption=title)
+    maps, measures = simulated.layers[0].maps, [name for one in simulated.layers for name in one.measures]
+    beneath = [(maps[name], hazard_style(name)) for name in sorted(measures)[:1]]
+    run.results.add_map(f"site_releases{suffix}", styles[0].title, *beneath, (layer, styles[0]), caption=title)
     return ranked["site"][ranked["n_at_risk"] > 0].head(_PLOTTED_SITES).tolist()
 
 

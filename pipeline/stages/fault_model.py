@@ -98,18 +98,19 @@ class FaultModel:
         results, sense = self._run.results, self.sense[traces]
         results.used([magnitudes.PROVENANCE] if sense.any() else [])
         results.used([] if sense.all() else [magnitudes.DIP_SLIP_PROVENANCE])
-        self._report_default("width", self.column("width_km")[traces], f"{self._source.default_width_km:g} km")
+        self._report_default(
+            "width", "default_width_km", self.column("width_km")[traces], f"{self._source.default_width_km:g} km"
+        )
 
     def report_planes(self, traces: IntArray | BoolArray) -> None:
         """Record what the planes of these faults rest on."""
         given = self._source.default_dip_deg
         dip = f"{given:g}°" if given else f"90° if strike-slip, else {_DIP_SLIP_DIP_DEG:g}°"
-        self._report_default("dip", self.dip_deg[traces], dip)
+        self._report_default("dip", "default_dip_deg", self.dip_deg[traces], dip)
         self.report_magnitudes(traces)
 
-    def _report_default(self, field: str, values: FloatArray, taken: str) -> None:
+    def _report_default(self, field: str, key: str, values: FloatArray, taken: str) -> None:
         if np.isnan(values).any():
-            key = next(key for key in FaultSource.model_fields if key.startswith(f"default_{field}"))
             status = "user" if key in self._source.model_fields_set else "assumed"
             self._run.results.used([Provenance(f"Fault {field} of {taken}", "natech", status, f"See {key}.")])
             self._run.results.warn(f"{self.where}: where it gives no {field}, {taken} was taken ({key}).")
