@@ -1,20 +1,17 @@
 """Which equipment to study first (STREST D4.1 section 2.3)."""
 
+import math
+
 import numpy as np
+from scipy.special import ndtri
 
 from .base import FloatArray, IntArray, Provenance
+from .fragility import CurveSet, Lognormal
 
 PHASES = ("liquefied-gas", "overheated-liquid", "gas", "cryogenic-liquid", "liquid")
-# D4.1 Table 2.1, by equipment and phase: 1 low to 4 high.
-HAZARD_RANK = {
-    (equipment, phase): rank
-    for equipment, ranks in {
-        "pressurised": (4, 3, 3, 2, 1),
-        "atmospheric": (4, 3, 2, 2, 1),
-        "pipeline": (3, 2, 2, 2, 1),
-    }.items()
-    for phase, rank in zip(PHASES, ranks, strict=True)
-}
+EQUIPMENT = ("pressurised", "atmospheric", "pipeline")
+# D4.1 Table 2.1, equipment by phase: 1 low to 4 high.
+HAZARD_RANK = np.array([[4, 3, 3, 2, 1], [4, 3, 2, 2, 1], [3, 2, 2, 2, 1]])
 # D4.1 Table 2.2: the lower-tier quantities of Directive 2012/18/EU.
 SEVESO_T = {
     **{"H1": 5, "H2": 50, "H3": 50},
@@ -32,6 +29,16 @@ PROVENANCE = (
         "By thresholds reached, then hazard rank, then quantity, then intensity. What is unknown is not screened out.",
     ),
 )
+
+
+def release_threshold(curves: CurveSet, state: str) -> float:
+    """The intensity under which a release state is negligible: the probit's IM0, else the curve's 1 % point."""
+    curve = next((curve for curve in curves.curves if curve.state >= state), None)
+    if curve is None or not math.isnan(curve.threshold):
+        return curve.threshold if curve else math.nan
+    if isinstance(curve.form, Lognormal):
+        return curve.form.median * math.exp(curve.form.beta * ndtri(0.01))
+    return float(np.interp(0.01, curve.form.values, curve.form.levels))
 
 
 def prioritise(

@@ -139,7 +139,9 @@ def _density(z: FloatArray, link: Link) -> tuple[FloatArray, FloatArray]:
 def _doubts(im: FloatArray, state: IntArray, curves: list[Curve]) -> list[str]:
     doubts = []
     if state.min() > 0:
-        doubts.append(f"no case is under state {state.min()}, so there is no curve for it or for lower states.")
+        doubts.append(
+            f"no case is under state {state.min()}, so the next state's curve stands in for it as a lower bound."
+        )
     for unseen in np.setdiff1d(np.arange(state.min(), state.max()), state):
         doubts.append(f"no case is in state {unseen}, so its curve is that of the next state.")
     for curve in curves:

@@ -93,7 +93,8 @@ class Site:
         """The depth at each cell when the site holds this volume.
 
         The equations' shares differ from a simulation's, so they share only the water that is added. That way the
-        simulated volume gives back the simulation. A level that it left dry has no pattern to scale and fills evenly.
+        simulated volume gives back the simulation. Under "scale" a level's depths grow in proportion, but no faster
+        than the site's volume: a few wet cells on a nearly dry level must not take all its water. The rest lies evenly.
         Less water than was simulated, which the paper does not treat, lowers all depths in proportion.
         """
         if volume_m3 <= self.volume_m3:
@@ -102,9 +103,10 @@ class Site:
         for cells, added_m3 in zip(self.levels, self.share(volume_m3) - self.share(self.volume_m3), strict=True):
             held_m3 = self.depth_m[cells] @ self.area_m2[cells]
             if spread == "scale" and held_m3 > 0:
-                depth_m[cells] *= 1 + added_m3 / held_m3
-            else:
-                depth_m[cells] += added_m3 / self.area_m2[cells].sum()
+                scaled_m3 = min(added_m3, held_m3 * (volume_m3 / self.volume_m3 - 1) * (1 + 1e-9))
+                depth_m[cells] *= 1 + scaled_m3 / held_m3
+                added_m3 -= scaled_m3
+            depth_m[cells] += added_m3 / self.area_m2[cells].sum()
         return depth_m
 
 
@@ -166,3 +168,28 @@ def combine_factors(factors: Iterable[tuple[float, float]]) -> tuple[float, floa
     """
     medians, betas = np.array([(1.0, 0.0), *factors]).T
     return float(medians.prod()), float(np.sqrt(betas @ betas))
+
+
+def factor_nodes(beta: float) -> tuple[FloatArray, FloatArray]:
+    """Values and weights of a lognormal factor of median 1. Evenly spaced, since a tank's failure is a step.
+
+    >>> factors, weights = factor_nodes(0.5)
+    >>> bool(np.isclose(weights @ factors, np.exp(0.5**2 / 2), rtol=1e-3))
+    True
+    """
+    deviates = np.linspace(-4, 4, 161)
+    weights = np.exp(-(deviates**2) / 2)
+    return np.exp(beta * deviates), weights / weights.sum()
+
+
+def first_reach(heights_m: FloatArray, curves: FloatArray) -> FloatArray:
+    """The height at which each curve (heights by assets) first reaches a half; NaN if it never does.
+
+    >>> first_reach(np.array([4.0, 5.0]), np.array([[0.0, 0.6, 0.0], [1.0, 0.9, 0.2]]))
+    array([4.5, 4. , nan])
+    """
+    after, assets = (curves >= 0.5).argmax(axis=0), np.arange(curves.shape[1])
+    before = np.maximum(after - 1, 0)
+    low, high = curves[before, assets], curves[after, assets]
+    share = np.divide(0.5 - low, high - low, out=np.zeros_like(low), where=high > low)
+    return np.where(high >= 0.5, heights_m[before] + share * (heights_m[after] - heights_m[before]), np.nan)

@@ -43,6 +43,14 @@ def test_a_dry_site_takes_the_papers_equivalent_depths(volume):
     assert terraces(np.zeros(100)).flood(volume) == pytest.approx(np.repeat([h7, h15], [60, 40]))
 
 
+def test_a_puddle_on_a_dry_level_does_not_take_all_its_water():
+    depth = np.repeat([2.0, 0.05, 0.0], [60, 1, 39])
+    site = terraces(depth)
+    deeper = site.flood(6 * site.volume_m3)
+    assert deeper.sum() == pytest.approx(6 * depth.sum())
+    assert deeper[60] - deeper[61] == pytest.approx(6 * 0.05)
+
+
 def test_a_flat_site_is_one_level():
     ground = np.linspace(3, 3.4, 10)
     site = Site(ground, np.ones(10), np.arange(10.0), ground > find_split_m(ground))
