@@ -2,6 +2,7 @@
 
 import codecs
 import zipfile
+from functools import lru_cache
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
@@ -94,30 +95,34 @@ def read_xml(path: Path, *, member: str | None = None) -> Element:
 
 
 def _read_member(path: Path, member: str) -> bytes:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            _check_size(f"{path.name}/{member}", archive.getinfo(member).file_size, MAX_XML_BYTES)
-            return archive.read(member)
-    except NatechError:
-        raise
-    except Exception as error:  # each compression method has its own errors
-        raise NatechError(f"{path.name}: {member} cannot be unpacked ({error}). Get a whole copy.") from error
+    with zipfile.ZipFile(path) as archive:
+        _check_size(f"{path.name}/{member}", archive.getinfo(member).file_size, MAX_XML_BYTES)
+        return archive.read(member)
 
 
 def zip_members(path: Path) -> list[str]:
-    """The files in a zip archive, which is refused if it would expand beyond reason."""
+    """The files in a zip archive, which is refused if it is damaged or would expand beyond reason."""
+    about = require_file(path).stat()
+    return list(_checked_members(path, about.st_size, about.st_mtime_ns))
+
+
+@lru_cache(maxsize=16)
+def _checked_members(path: Path, packed: int, _modified: int) -> tuple[str, ...]:
     try:
-        with zipfile.ZipFile(require_file(path)) as archive:
+        with zipfile.ZipFile(path) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
-    except (zipfile.BadZipFile, OSError, NotImplementedError, UnicodeError) as error:
+            size = sum(entry.file_size for entry in entries)
+            too_large = size > min(MAX_UNZIPPED_BYTES, max(100_000_000, MAX_ZIP_RATIO * packed))
+            if not too_large and (damaged := archive.testzip()):  # GDAL would read on past a wrong checksum
+                raise zipfile.BadZipFile(f"{damaged} fails its checksum")
+    except Exception as error:  # each compression method has its own errors
         raise NatechError(f"{path.name}: is cut off or is not a zip archive ({error}). Get a whole copy.") from error
-    size = sum(entry.file_size for entry in entries)
-    if size > min(MAX_UNZIPPED_BYTES, max(100_000_000, MAX_ZIP_RATIO * path.stat().st_size)):
+    if too_large:
         raise NatechError(
             f"{path.name}: would expand to {size / 1e6:,.0f} MB, over the limit ({MAX_ZIP_RATIO} times its size, "
             f"at most {MAX_UNZIPPED_BYTES / 1e9:.0f} GB). If you trust it, unpack it first."
         )
-    return [entry.filename for entry in entries if not entry.filename.startswith("__MACOSX/")]
+    return tuple(entry.filename for entry in entries if not entry.filename.startswith("__MACOSX/"))
 
 
 def inside_zip(path: Path, member: str) -> str:

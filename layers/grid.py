@@ -76,7 +76,8 @@ class Grid:
         """The cell that holds each place; -1 off the grid."""
         if self.crs.is_geographic:
             x = x + turns_to(x, (self.bounds[0] + self.bounds[2]) / 2)
-        column, row = (np.floor(value) for value in self.to_cells(x, y))
+        t = ~self.transform  # GDAL's own arithmetic, so that a place on a border gets the cell that QGIS shows
+        column, row = np.floor(x * t.a + y * t.b + t.c), np.floor(x * t.d + y * t.e + t.f)
         inside = (column >= 0) & (column < self.width) & (row >= 0) & (row < self.height)
         return np.where(inside, row * self.width + column, -1).astype(np.int64)
 

@@ -3,7 +3,7 @@
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -46,7 +46,8 @@ class _OgrSource(VectorSource):
         self._maybe_curved = info["driver"] in ("GPKG", "FlatGeobuf", "OpenFileGDB", "GML", "SQLite")
         stated = None if "Undefined" in (info["crs"] or "Undefined") else info["crs"]
         self.crs = WGS84
-        with _quietly():
+        first = []
+        with _quietly(), suppress(*_READ_ERRORS):  # damage is dealt with when the features are read
             first = pyogrio.raw.read(location, layer=layer, columns=[], max_features=1000)[2]
         self.crs = self.settle_crs(stated, crs, Features({}, pa.array(first, pa.binary()), WGS84))
 
@@ -108,14 +109,16 @@ class _OgrSource(VectorSource):
                 yield Features(attributes, to_wkb(np.array([shape for _, shape in records], object)), self.crs)
         notice(
             f"{self.name}: is damaged from record {start + 1:,} on, and was read record by record; {lost:,} records "
-            "have no readable geometry. Get a whole copy."
+            "are lost, and come out with no geometry. Get a whole copy."
         )
 
 
 def _record(collection: Any, index: int) -> tuple[dict[str, Any], Any]:
     try:
         feature = collection[index]
-        return dict(feature.properties), shapely.geometry.shape(feature.geometry) if feature.geometry else None
+        values = dict(feature.properties)
+        whole = feature.geometry and (not values or any(value is not None for value in values.values()))
+        return values, shapely.geometry.shape(feature.geometry) if whole else None  # a cut .dbf reads as blanks
     except Exception:  # a damaged record can fail in GDAL, in decoding or in GEOS
         return {}, None
 

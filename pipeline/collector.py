@@ -125,8 +125,13 @@ class Collector:
     def warn(self, sentence: str) -> None:
         notice(sentence)
 
-    def merge_warnings(self) -> None:
-        """Say once what several files have in common, and after what concerns the results."""
+    def close_warnings(self) -> None:
+        """Add what the models used call for, and say last, and once, which units were assumed."""
+        if models := sorted({record.model for record in self.provenance if record.status == "unverified"}):
+            self.warn(f"Some values are unverified: {'; '.join(models)}.")
+        for record in sorted(self.provenance):
+            if record.note.startswith("Doubtful"):
+                self.warn(f"{record.model}. {record.note}")
         files = {path.name for path in self.inputs}
         about_files: dict[str, list[str]] = {}
         others = []

@@ -21,8 +21,6 @@ from .context import Run
 def publish(run: Run, folder: OutputFolder) -> None:
     results, staging = run.results, folder.staging
     backdrop = _add_backdrop(run)
-    _warn_of_unverified(run)
-    results.merge_warnings()
     entries = _write_layers(run, staging) + _write_rasters(run, staging)
     if entries:
         last = {HAZARD: 1, BACKDROP: 2, TABLES: 3}
@@ -50,14 +48,6 @@ def publish(run: Run, folder: OutputFolder) -> None:
         write_report(run, staging, record, backdrop)
     run.close()
     folder.commit(record, results.inputs)
-
-
-def _warn_of_unverified(run: Run) -> None:
-    if models := sorted({record.model for record in run.results.provenance if record.status == "unverified"}):
-        run.results.warn(f"Some values are unverified: {'; '.join(models)}.")
-    for record in sorted(run.results.provenance):
-        if record.note.startswith("Doubtful"):
-            run.results.warn(f"{record.model}. {record.note}")
 
 
 def _add_backdrop(run: Run) -> list[tuple[Any, Style]]:

@@ -56,6 +56,7 @@ def run_study(
             run.hash_of(path)
         try:
             work(run)
+            run.results.close_warnings()
             if folder is not None:
                 publish(run, folder)
         except ModelError as error:

@@ -181,6 +181,8 @@ def _assets(path: Path, name: str, layer: str, facts: Facts, several: bool, type
     if facts["crs"] is None:
         in_degrees = facts["bounds"] and max(map(abs, facts["bounds"])) <= 360
         yield 'crs = "EPSG:4326"  # GUESS: it states none' if in_degrees else '# crs = "EPSG:…"  # it states none'
+    source = open_vector(path, layer=layer if several else None, crs=None if facts["crs"] else "EPSG:3857")
+    columns = [name for name, cells in source.head().attributes.items() if cells.null_count < len(cells)]
     for key, names in (("value_column", _VALUE_COLUMNS), ("group_by", ("plant", "facility", "operator"))):
         if column := find_column(columns, *names):
             yield f"{key} = {_text(column)}  # GUESS"
@@ -192,7 +194,6 @@ def _assets(path: Path, name: str, layer: str, facts: Facts, several: bool, type
         fallback = "pipe-steel" if "line" in shapes else "tank-unanchored"
         yield f"type = {_text(_guess_type(layer, types) or fallback)}  # GUESS: one type for all; see `natech catalog`"
         return
-    source = open_vector(path, layer=layer if several else None, crs=None if facts["crs"] else "EPSG:3857")
     labels = Counter(label for cells in source.column(column) for label in cells.cast(pa.string()).to_pylist() if label)
     yield f"type_column = {_text(column)}" + "  # GUESS" * (normalise(column) != "type")
     known = {normalise(kind) for kind in types}

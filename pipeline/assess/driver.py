@@ -21,7 +21,7 @@ def assess_assets(run: Run, jobs: Sequence[Job]) -> list[list[AssetResult]]:
     results = [[AssetResult(source, job, run.spool) for source in require_assets(run)] for job in jobs]
     for index, source in enumerate(run.assets):
         chunks = math.ceil(source.source.count / CHUNK_ROWS)
-        for exposure in run.track(source.exposures(), f"Assessing {source.name}", chunks):
+        for exposure in run.track(source.exposures(CHUNK_ROWS), f"Assessing {source.name}", chunks):
             for job, own in zip(jobs, results, strict=True):
                 assessed = job(exposure)
                 own[index].add(exposure, assessed)

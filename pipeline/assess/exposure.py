@@ -18,6 +18,7 @@ from ...layers.numbers import decimal_marks, parse_numbers
 from ...layers.overlay import Footprints
 from ...layers.vectors import CHUNK_ROWS, VectorSource, frame_source, open_vector, read_features
 from ...models.catalogue import AssetType, Catalogue, PerilModels
+from ...models.equipment.contract import POSSIBLE
 from ...models.equipment.settings import EquipmentSettings
 from ..catalogue_files import find_type
 from ..sections.assessment import AssetLayer, Models, TypePair
@@ -26,9 +27,17 @@ from ..study import Study
 IMPOSSIBLE = -1.0
 """What an unreadable attribute becomes. No model accepts it, so it is never mistaken for a blank."""
 
+ATTRIBUTES = (
+    *POSSIBLE,
+    *("material", "diameter_mm", "k1", "k2", "hazus_c", "eidinger_a", "p_ground_failure"),
+    *("breadth_m", "area_m2", "floor_height_m", "floor_displaced_m"),
+    *("inventory_t", "release_kgs", "equipment", "phase", "substance", "seveso"),
+)
+"""What a layer's `columns` and `defaults` may name."""
+
 _PERCENT_FILL = ("fill_pct", "fill_percent", "fill_percentage")
 _OTHER_SPELLINGS = {"fill": _PERCENT_FILL, "density_kgm3": ("density_kg_m3",)}
-_ID_COLUMNS = ("id", "asset_id", "name", "tag", "guid")
+_ID_COLUMNS = ("id", "asset_id", "tag", "name", "tank_id", "pipe_id", "guid")
 
 
 @dataclass(frozen=True)
@@ -175,6 +184,9 @@ class AssetInput:
         self.source = source = _open(layer, study, frames)
         stem = layer.path.name.split(".")[0] if layer.path else ""
         self.name = slug(layer.name or source.layer or stem)
+        for name in (*layer.columns, *layer.defaults):
+            if name not in ATTRIBUTES:  # a misspelt default would be ignored, and a model would quietly use its own
+                raise NatechError(f"{source.name}: no model reads an attribute {name!r}. {suggest(name, ATTRIBUTES)}")
         for name in layer.columns.values():
             self._require(name, "columns")
         self.id_column = self._require(layer.id_column, "id_column") or find_column(source.columns, *_ID_COLUMNS)

@@ -96,9 +96,20 @@ def _statuses(results: Sequence[AssetResult], title: str, collector: Collector) 
             blank := sum(int(np.isnan(table[VALUE].to_numpy()).sum()) for table in result.select([VALUE]))
         ):
             collector.warn(f"{result.source.source.name}: {blank:,} assets have no usable value, and so no loss.")
+        _warn_of_repeated_ids(result, collector)
     table = pandas.DataFrame(rows).set_index(["layer", "peril"]).fillna(0).astype(int)
     order = [name for name in ("ok", "dry") if name in table] + sorted(set(table) - {"ok", "dry"})
     collector.show(f"{title}: assets by status", table[order].reset_index(), in_summary=True)
+
+
+def _warn_of_repeated_ids(result: AssetResult, collector: Collector) -> None:
+    """Looked for within each chunk, so that memory stays bounded."""
+    column = result.source.id_column
+    for table in result.select([INPUT + column]) if column and column.lower() != "name" else ():
+        ids = table[0]
+        if pc.count_distinct(ids).as_py() < len(ids) - ids.null_count:
+            collector.warn(f"{result.source.source.name}: {column} repeats. Each row counts as an asset of its own.")
+            return
 
 
 def _warn(result: AssetResult, peril: str, statuses: Counter[str], notes: Counter[str], collector: Collector) -> None:

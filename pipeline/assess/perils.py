@@ -72,6 +72,8 @@ def respond(exposure: Exposure, hazard: Intensities) -> PerilResult:
             _put(result.quantities, name, shape, result.verdict.rows_with(group, DRY), 0.0)
         for name, values in outcome.columns.items():
             _put(result.columns, name, shape, rows, values.reshape(events, len(rows)))
+    if "wet_share" in hazard.values:  # on a coarse map, the chance that the asset is in the wet part of its cell
+        result.quantities = {name: values * hazard.values["wet_share"] for name, values in result.quantities.items()}
     return result
 
 
@@ -86,7 +88,7 @@ def one_event(exposure: Exposure, peril: Peril, maps: Hazard) -> PerilResult:
 
 
 def _column(name: str) -> str:
-    return name.replace(".", "p") if name.endswith("_sigma") else quantity(name).column
+    return name.replace(".", "p") if name.endswith(("_sigma", "_share")) else quantity(name).column
 
 
 def _along_lines(

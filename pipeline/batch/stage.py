@@ -33,7 +33,9 @@ def assess_in_batch(run: Run, jobs: list[Job]) -> None:
     regions = Regions.read(batch, run.study.crs)
     partition = Partition(run.scratch, regions, batch.chunk_rows)
     for index, source in enumerate(sources):
-        for chunk, exposure in enumerate(run.track(source.exposures(), f"Sorting {source.name}", _chunks(source))):
+        for chunk, exposure in enumerate(
+            run.track(source.exposures(CHUNK_ROWS), f"Sorting {source.name}", _chunks(source))
+        ):
             partition.add(index, chunk, exposure)
 
     state = State(run.scratch.parent / "batch")
@@ -46,7 +48,9 @@ def assess_in_batch(run: Run, jobs: list[Job]) -> None:
 
     results = [[AssetResult(source, job, run.spool, with_centres=True) for source in sources] for job in jobs]
     for index, source in enumerate(sources):
-        for chunk, exposure in enumerate(run.track(source.exposures(), f"Gathering {source.name}", _chunks(source))):
+        for chunk, exposure in enumerate(
+            run.track(source.exposures(CHUNK_ROWS), f"Gathering {source.name}", _chunks(source))
+        ):
             shares = list(partition.shares(index, chunk))
             names = [regions.names[partition.tasks[share.task].region] for share in shares]
             for number, job in enumerate(jobs):
