@@ -1,13 +1,30 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from ..layers.errors import NatechError
-from .commands import damage, files, run
+from .commands import (
+    accidents,
+    cascade,
+    clustering,
+    dam,
+    damage,
+    distribution,
+    files,
+    fit,
+    flux,
+    loads,
+    multirisk,
+    response,
+    route,
+    run,
+    screening,
+    shaking,
+    tiles,
+)
 
 app = typer.Typer(
     name="natech",
@@ -18,32 +35,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for function in (run.demo, damage.damage, damage.risk, run.run, run.batch):
-    app.command(rich_help_panel="Damage and risk")(function)
-for function in (files.init, files.inspect, files.catalog):
-    app.command(rich_help_panel="Files and models")(function)
-for name in [
-    "cascade",
-    "shaking",
-    "tiles",
-    "route",
-    "fit",
-    "flux",
-    "loads",
-    "response",
-    "accidents",
-    "screening",
-    "multirisk",
-    "clustering",
-    "dam",
-    "distribution",
-]:
-    try:
-        app.command(name, rich_help_panel="Stages")(getattr(import_module(f".commands.{name}", __package__), name))
-    except ModuleNotFoundError:
-        pass
-    except Exception as error:
-        print(f"command {name}: {error!r}")
+_PANELS = {
+    "Damage and risk": (run.demo, damage.damage, damage.risk, run.run, run.batch),
+    "Files and models": (files.init, files.inspect, files.catalog),
+    "Faults and ground motion": (cascade.cascade, shaking.shaking, distribution.distribution),
+    "Dam-break floods": (tiles.tiles, route.route),
+    "Engineering": (fit.fit, flux.flux, loads.loads, response.response, accidents.accidents, screening.screening),
+    "Interacting hazards": (multirisk.multirisk, clustering.clustering, dam.dam),
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,6 +1,5 @@
 """The study: validated, immutable data. A TOML file, a command and a Python call all build one."""
 
-import importlib.util
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -14,27 +13,24 @@ from ..layers.containers import read_text
 from ..layers.errors import NatechError, suggest
 from ..layers.names import slug
 from ..models.equipment.settings import EquipmentSettings
+from .sections.accidents import Accidents
 from .sections.assessment import AssetLayer, Backdrop, Batch, Models, Risk, Scenario
 from .sections.base import Location, Section, Several
+from .sections.cascade import Cascade
+from .sections.clustering import Clustering
+from .sections.dam import Dam
+from .sections.distribution import Distribution
+from .sections.fit import Fit
+from .sections.flux import Flux
+from .sections.loads import Loads
+from .sections.multirisk import Multirisk
+from .sections.response import Response
+from .sections.route import Route
+from .sections.screening import Screening
+from .sections.shaking import Shaking
+from .sections.tiles import Tiles
 
 STUDY_FORMAT = 1
-
-
-def _pending(name: str) -> Any:
-    try:
-        return getattr(importlib.import_module(f".sections.{name}", __package__), name.capitalize())
-    except Exception as error:
-        if not isinstance(error, ModuleNotFoundError):
-            print(f"section {name}: {error!r}")
-        return Section
-
-
-Fit, Flux, Route, Cascade, Shaking, Response, Loads = map(
-    _pending, ["fit", "flux", "route", "cascade", "shaking", "response", "loads"]
-)
-Accidents, Screening, Tiles, Multirisk, Clustering, Dam, Distribution = map(
-    _pending, ["accidents", "screening", "tiles", "multirisk", "clustering", "dam", "distribution"]
-)
 
 
 class Study(Section):

@@ -38,7 +38,7 @@ def tabulate(exposure: Exposure, kind: Kind, results: Sequence[PerilResult]) -> 
         prefix = result.peril
         columns |= result.columns
         columns[f"{prefix}_status"] = labels(STATUSES, result.verdict.status)
-        columns[f"{prefix}_note"] = _words(result.verdict.notes, len(exposure))
+        columns[f"{prefix}_note"] = note_text(result.verdict.notes, len(exposure))
         middle = "_" if kind == "damage" else "_rate_"
         columns |= {f"{prefix}{middle}{name}": v for name, v in result.quantities.items() if name != RATIO}
 
@@ -54,7 +54,7 @@ def tabulate(exposure: Exposure, kind: Kind, results: Sequence[PerilResult]) -> 
             values = columns[f"{prefix}{ratio}{suffix}"]
             if values is not None and exposure.value is not None:
                 columns[f"{prefix}{money}{suffix}"] = values * exposure.value
-    columns["totals_note"] = _words(left_out, len(exposure))
+    columns["totals_note"] = note_text(left_out, len(exposure))
     if kind == "risk" and columns[release] is not None:
         columns["frequency_class"] = labels(FREQUENCY_CLASSES, frequency_class(columns[release]))
 
@@ -95,7 +95,7 @@ def labels(names: Sequence[str], codes: IntArray) -> pa.Array:
     return pa.array(names, pa.string()).take(pa.array(codes, mask=codes < 0))
 
 
-def _words(notes: dict[str, BoolArray], size: int) -> pa.Array:
+def note_text(notes: dict[str, BoolArray], size: int) -> pa.Array:
     words = sorted(word for word, flags in notes.items() if flags.any())
     if not words:
         return pa.nulls(size, pa.string())

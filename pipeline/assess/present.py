@@ -187,7 +187,7 @@ def _backdrop_intensity(job: Job, order: Sequence[str] = ("depth", "pga", "pgv",
     return next((name for name in order if name in job.maps), None)
 
 
-def _drawable(layer: Layer, column: str) -> Any:
+def drawable(layer: Layer, column: str) -> Any:
     """The geometries and one column. Of a very large layer, the highest values and an even sample of the rest."""
     step = math.ceil(layer.count / MAPPED_ROWS)
     parts = []
@@ -211,7 +211,7 @@ def _add_maps(run: Run, job: Job, layers: Sequence[Layer], stretches: Sequence[L
         plans.append(("repairs" if job.kind == "damage" else "annual_repairs", _REPAIRS[job.kind], stretches))
     for name, style, drawn in plans:
         drawn = sorted(drawn, key=lambda layer: -layer.shape.family if layer.shape else 0)
-        frames = [_drawable(layer, style.column) for layer in drawn]
+        frames = [drawable(layer, style.column) for layer in drawn]
         frames.sort(key=lambda frame: frame[style.column].notna().any())
         intensity = _backdrop_intensity(job, ("pgv", "pgd")) if "repairs" in name else _backdrop_intensity(job)
         beneath: list[tuple[Field, Style]] = [(job.maps[intensity], hazard_style(intensity))] if intensity else []

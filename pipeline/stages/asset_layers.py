@@ -10,11 +10,11 @@ from ...layers.arrays import BoolArray, FloatArray, IntArray
 from ...layers.errors import NatechError, suggest
 from ...layers.output.layer import GEOMETRY, Layer
 from ...layers.output.styles import Categorical, Graduated, Style
-from ..assess.columns import Assessed, _words, labels
+from ..assess.columns import Assessed, labels, note_text
 from ..assess.exposure import AssetInput, Exposure
 from ..assess.intensities import Hazard
 from ..assess.jobs import Job
-from ..assess.present import _drawable
+from ..assess.present import drawable
 from ..assess.rows import AssetResult
 from ..assess.triage import STATUSES
 from ..collector import RESULTS, PlacedLayer
@@ -33,7 +33,7 @@ class _InOwnOrder(AssetResult):
 
 def verdict_columns(prefix: str, status: IntArray, notes: dict[str, BoolArray]) -> dict[str, Any]:
     """A stage's status and note columns."""
-    return {f"{prefix}_status": labels(STATUSES, status), f"{prefix}_note": _words(notes, len(status))}
+    return {f"{prefix}_status": labels(STATUSES, status), f"{prefix}_note": note_text(notes, len(status))}
 
 
 def add_asset_layers(
@@ -71,7 +71,7 @@ def map_assets(
     """A map of those layers that have the style's column."""
     shown = [layer for layer in layers if style in layer.styles]
     if run.draws and shown:
-        frames = [_drawable(layer, style.column) for layer in shown]
+        frames = [drawable(layer, style.column) for layer in shown]
         items = [*beneath, *((frame, style) for frame in frames)]
         run.results.add_map(name, style.title, *items, focus=frames, caption=caption)
 

@@ -14,7 +14,7 @@ from ...layers.output.styles import Graduated, Plain
 from ...models.base import FloatArray
 from ...models.faults import magnitudes
 from ...models.faults.crossings import Crossings, find_crossings
-from ..assess.columns import _words as words
+from ..assess.columns import note_text
 from ..assess.exposure import AssetInput, Exposure
 from ..context import Run
 from .cascade_report import FAULTS
@@ -89,7 +89,7 @@ def _describe(model: FaultModel, found: Crossings) -> dict[str, Any]:
     return columns | {
         "cascade_id": pd.array(cascade_id, dtype="string"),
         "displacement_m": np.fmax(columns["single_displacement_m"], columns["cascade_displacement_m"]),
-        "note": pd.array(words(notes, len(sense)).to_pylist(), dtype="string"),
+        "note": pd.array(note_text(notes, len(sense)).to_pylist(), dtype="string"),
     }
 
 

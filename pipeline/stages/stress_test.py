@@ -15,8 +15,7 @@ from ...layers.output.layer import free_names
 from ...layers.output.styles import PROBABILITY_BREAKS, RATIO_BREAKS, UNKNOWN_COLOUR, Graduated, Plain
 from ...models.base import FloatArray, IntArray
 from ...models.faults.traces import to_space
-from ..assess.columns import _words as words
-from ..assess.columns import release_of
+from ..assess.columns import note_text, release_of
 from ..assess.exposure import AssetInput, Exposure
 from ..assess.intensities import sample_hazards
 from ..assess.perils import respond
@@ -120,7 +119,7 @@ def _worst(run: Run, tile: Exposure, cache: CellCache, earthquakes: Sequence[Ear
     table.insert(0, "status", np.array(STATUSES)[status])
     table["loss"] = np.nan if tile.value is None else table["damage"] * tile.value
     notes["magnitude_held"] = table["mw"].to_numpy() > cache.ground.model.magnitude_range[1]
-    table["note"] = words(notes, len(tile)).to_pandas().astype("string")
+    table["note"] = note_text(notes, len(tile)).to_pandas().astype("string")
     return table
 
 
