@@ -18,6 +18,7 @@ def loads(
     depth_unit: LengthUnit = None,
     velocity_unit: SpeedUnit = None,
     dem_unit: LengthUnit = None,
+    breadth: Annotated[float | None, Option(min=0, help="In m, for structures that give none.")] = None,
     direction: Annotated[float | None, Option(help="Of the flow, in degrees from north; else the widest face.")] = None,
     debris: Annotated[
         str | None, Option(help="log (default), container-20ft, container-20ft-heavy or container-40ft.")
@@ -37,5 +38,6 @@ def loads(
         "direction_deg": direction,
         "debris": debris,
     }
-    structures = {"path": assets, "layer": layer, "type": {}}  # loads need no fragility model
+    structures = {"path": assets, "layer": layer, "defaults": {"breadth_m": breadth}}
+    structures["type"] = {}  # loads need no fragility model
     execute({"title": "Tsunami loads", "crs": crs, "assets": structures, "loads": section}, output, no_report)

@@ -19,6 +19,7 @@ def response(
     height: Annotated[float | None, Option(help="The simulated height in m; else the highest water level.")] = None,
     velocity: Annotated[Path | None, Option(metavar="FILE", help="Its velocities, which tanks need.")] = None,
     site: Annotated[Path | None, Option(metavar="FILE", help="The outline of the ground behind the wall.")] = None,
+    site_layer: Annotated[str | None, Option(help="Its layer, if the file has several.")] = None,
     spread: Annotated[str | None, Option(help="scale (default) or even.")] = None,
     volume: Annotated[str | None, Option(help="ratio (default), or overflow if the run does not overtop.")] = None,
     beta: Annotated[float | None, Option(help="The dispersion of the predicted depth.")] = None,
@@ -40,7 +41,7 @@ def response(
         "site": site,
     }
     section |= {"crest_m": crest, "length_m": length, "height_m": height, "heights_m": to, "spread": spread}
-    section |= {"volume": volume, "factors": {"response": {"beta": beta}} if beta else None}
+    section |= {"site_layer": site_layer, "volume": volume, "factors": {"response": {"beta": beta}} if beta else None}
     layers = assets and {"path": assets, "layer": layer, "type": type, "type_column": type_column}
     study = {"title": "Tsunami response", "crs": crs, "assets": layers, "fragility": fragility, "response": section}
     common.execute(study, output, no_report)

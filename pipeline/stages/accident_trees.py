@@ -59,10 +59,10 @@ def load_trees(section: Accidents) -> Trees:
 
 def _read(path: Path) -> Accidents:
     try:
-        keys = tomllib.loads(read_text(path))
+        keys = tomllib.loads("\n".join(read_text(path).splitlines()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise NatechError(f"{path.name}: is not valid TOML ({error}). Text needs straight quotes.") from error
-    if keys.pop("format", TREES_FORMAT) != TREES_FORMAT:
+    if str(keys.pop("format", TREES_FORMAT)) != str(TREES_FORMAT):
         raise NatechError(f"{path.name}: this release reads trees of format {TREES_FORMAT}. Upgrade natech.")
     if unknown := sorted(keys.keys() - _FILE_KEYS):
         raise NatechError(f"{path.name}: unknown key {unknown[0]!r}. {suggest(unknown[0], _FILE_KEYS)}")

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ...layers.arrays import BoolArray, FloatArray, IntArray
-from ...layers.errors import NatechError
+from ...layers.errors import NatechError, notice
 from ...layers.fields import Field
 from ...layers.geometry import LINES, POLYGONS, in_local_metres
 from ...layers.names import slug
@@ -24,6 +24,7 @@ from ..sections.loads import Loads
 from .asset_layers import add_asset_layers, choose_scenarios, map_assets, verdict_columns
 
 _FLOW = {"depth": "depth_m", "velocity": "velocity_ms", "momentum_flux": "momentum_flux_m3s2"}
+_SIZES = ("breadth_m", "area_m2", "height_m", "floor_height_m", "floor_displaced_m")
 _FORCES_KN = (100.0, 300.0, 1e3, 3e3, 1e4, 3e4)
 _STYLES = [
     Graduated(f"{name}_kn", f"{title} (kN)", _FORCES_KN)
@@ -116,10 +117,11 @@ def _sizes(exposure: Exposure, direction_deg: float | None) -> dict[str, FloatAr
     line = exposure.footprints.family == LINES
     breadth_m = given_or(breadth_m, np.where(line, np.nan, np.fmax(diameter_m, length_m)))
     area_m2 = given_or(area_m2, np.where(line, np.nan, given_or(diameter_m * length_m, np.pi / 4 * diameter_m**2)))
-    return {
-        "breadth_m": given_or(exposure.attribute("breadth_m"), breadth_m),
-        "area_m2": given_or(exposure.attribute("area_m2"), area_m2),
-    } | {name: exposure.attribute(name) for name in ("height_m", "floor_height_m", "floor_displaced_m")}
+    sizes = {name: exposure.attribute(name) for name in _SIZES}
+    for name, measured in (("breadth_m", breadth_m), ("area_m2", area_m2)):
+        blank = np.isnan(sizes[name]) | exposure.assumed.get(name, False)  # a layer's default yields to a measure
+        sizes[name] = np.where(blank & ~np.isnan(measured), measured, sizes[name])
+    return sizes
 
 
 def _assess(
@@ -152,6 +154,10 @@ def _assess(
     }
     notes = {f"needs_{name}": rows & (status == MISSING_INPUT) for name, rows in lacking.items()}
     notes |= {word: rows & (status == OK) for word, rows in doubts.items()}
+    for name, rows in lacking.items():
+        if count := int((rows & (status == MISSING_INPUT)).sum()):
+            remedy = " Give footprints, that column, or --breadth." * (name == "breadth_m")
+            notice(f"{exposure.reading.where}: {count:,} flooded structure(s) lack a usable {name} for loads.{remedy}")
     options = section.model_dump(include={"debris", "density_kgm3", "drag_coefficient"})
     loads = tsunami_loads(flow, **size, **options)
     columns = {column: getattr(flow, column) for column in _FLOW.values()} | verdict_columns("loads", status, notes)
@@ -162,5 +168,7 @@ def _assess(
 def _describe(run: Run, title: str, impulse_kn: FloatArray) -> None:
     wet, unknown = int((impulse_kn > 0).sum()), int(np.isnan(impulse_kn).sum())
     greatest = f"; the greatest impulsive load is {number(float(np.nanmax(impulse_kn)))} kN" if wet else ""
-    without = f" {unknown:,} have no loads: see loads_status and loads_note." if unknown else ""
-    run.results.find(f"{title}: flowing water loads {wet:,} of {len(impulse_kn):,} structures{greatest}.{without}")
+    without = f" {unknown:,} have no result: see loads_status and loads_note." if unknown else ""
+    run.results.find(
+        f"{title}: {wet:,} of {len(impulse_kn):,} structures are known to carry a tsunami load{greatest}.{without}"
+    )

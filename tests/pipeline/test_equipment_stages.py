@@ -90,12 +90,12 @@ def test_loads_from_momentum_flux_and_a_direction(maps, direction, breadth):
 
 
 def test_loads_from_runup_need_no_types(maps, tmp_path):
-    assets([HERE, NEXT], breadth_m=[10, 10]).to_file(tmp_path / "a.gpkg")
+    assets([HERE, NEXT, HERE], diameter_m=[10, 10, NAN]).to_file(tmp_path / "a.gpkg")
     dem = maps(dem=[6.5, 20])["dem"]
-    done = natech("loads", tmp_path / "a.gpkg", "--runup", 10, "--dem", dem, "-o", tmp_path / "o")
+    done = natech("loads", tmp_path / "a.gpkg", "--runup", 10, "--breadth", 5, "--dem", dem, "-o", tmp_path / "o")
     assert done.code == 0, done.text
     out = layer(tmp_path / "o", "loads_a")
-    assert out["drag_kn"].tolist() == pytest.approx([1.2 * 10 * 9.81 * 169 * 0.035, 0])
+    assert out["drag_kn"].tolist() == pytest.approx(1.2 * np.array([10, 0, 5]) * 9.81 * 169 * 0.035)
     assert (tmp_path / "o" / "maps" / "loads.png").is_file()
 
 

@@ -19,7 +19,7 @@ TANK = assets([Point(500_015, 4_000_085)], type=["tank-anchored"], capacity_m3=[
 @pytest.fixture
 def section(tmp_path):
     """The sea stands 1 m over the crest for 20 s, so a height H gives (H - 5)^1.5 times the volume."""
-    (tmp_path / "wall.csv").write_text("time_s,west,east\n0,6,6\n20,6,6\n")
+    (tmp_path / "wall.csv").write_text("time_s,west,east,remark\n0,6,6,checked\n20,6,6,\n")
     assets([box(500_000, 4_000_070, 500_030, 4_000_100)]).to_file(tmp_path / "site.gpkg")
     return {
         "depth": write_raster(tmp_path / "depth.tif", DEPTH),
