@@ -149,7 +149,7 @@ def _release_rates(
         worse = reached
     codes = np.array([translate(table[name].to_numpy(), STATUSES.index) for name in statuses], dtype=np.int64)
     cause = np.where((codes <= DRY) | (codes == NO_MODEL), 0, codes).max(axis=0)
-    known = ~np.isnan(table["release_rate"].to_numpy())
+    known = ~np.isnan(table["release_rate"].to_numpy() + reduce(np.fmax, worse.values()))
     notes = {f"without_{p}": known & np.isnan(worse[p]) for p in PERILS if f"{p}_status" in statuses}
     notes["no_release_rate"] = ~known & (cause > 0)
     return exactly, np.where(known, OK, np.where(cause > 0, cause, NO_MODEL)), notes

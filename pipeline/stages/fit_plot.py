@@ -44,6 +44,8 @@ def draw_fit(
             left.axhline(limit, color=CATEGORY_COLOURS[curve.state - 1], linewidth=1)
             left.plot(curve.median, limit, "D", color=CATEGORY_COLOURS[curve.state - 1])
     left.set(xlabel=label)
+    left.xaxis.set_major_formatter("{x:g}")
+    left.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" and im.max() < 100 * im.min() else "")
 
     top = max(float(np.quantile(im, 0.99)), min(1.5 * fitted.curves[-1].median, 3 * im.max()))
     levels = np.linspace(top / 1000, top, 400)

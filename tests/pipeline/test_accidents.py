@@ -121,6 +121,13 @@ def test_bad_trees_are_refused(assess, tmp_path, old, new, message):
         assess({"trees": tmp_path / "trees.toml"}, substance=["toxic"])
 
 
+def test_a_model_with_no_curve_for_the_state_gives_no_number(tmp_path):
+    risk = {"pgv": {100: write_raster(tmp_path / "pgv.tif", [[30.0]])}}
+    frame = assets([Point(500_005, 4_000_095)] * 2, type=["pipe-segmented", "pipe-steel"])
+    study = {"assets": {"name": "a"}, "risk": risk, "accidents": {"substance": "toxic", "from_state": "rs3"}}
+    assert run(study, frames={"a": frame})["accidents_a"]["accident_status"].tolist() == ["no_model", "ok"]
+
+
 def test_accidents_need_release_rates(assess):
     with pytest.raises(NatechError, match="no asset has a yearly release rate"):
         assess(type=["warehouse"])
