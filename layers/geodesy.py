@@ -1,5 +1,6 @@
 """Coordinate systems, true distances and the antimeridian."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -54,6 +55,13 @@ def move(x: FloatArray, y: FloatArray, source: CRS, target: CRS) -> tuple[FloatA
     return moved[0], moved[1]
 
 
+def lattice(bounds: Iterable[float], count: int) -> tuple[FloatArray, FloatArray]:
+    """`count` × `count` places across a box. Its corners alone would not bound it in another CRS."""
+    west, south, east, north = bounds
+    x, y = np.meshgrid(np.linspace(west, east, count), np.linspace(south, north, count))
+    return x.ravel(), y.ravel()
+
+
 def distance_m(lon0: FloatArray, lat0: FloatArray, lon1: FloatArray, lat1: FloatArray) -> FloatArray:
     """Distances on the WGS 84 ellipsoid."""
     if np.size(lon0) == 1:
@@ -75,15 +83,16 @@ def turns_to(longitude: FloatArray, centre: float | FloatArray) -> FloatArray:
     return 360 * np.ceil((centre - longitude) / 360 - 0.5) + 0.0
 
 
-def local_crs(lon: FloatArray, lat: FloatArray) -> CRS:
-    """An equidistant projection in metres, centred on these places, also across the antimeridian."""
+def local_crs(lon: FloatArray, lat: FloatArray, *, equal_area: bool = False) -> CRS:
+    """An equidistant or equal-area projection in metres, centred on these places, also across the antimeridian."""
     known = np.isfinite(lon) & np.isfinite(lat)
     lon, lat = lon[known], lat[known]
     if not len(lon):
         lon = lat = np.zeros(1)
     lon = lon + turns_to(lon, float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean()))))
     centre = ((lon.min() + lon.max()) / 2 + 180) % 360 - 180
-    return CRS(f"+proj=aeqd +lon_0={centre:.6f} +lat_0={(lat.min() + lat.max()) / 2:.6f} +datum=WGS84 +units=m")
+    place = f"+lon_0={centre:.6f} +lat_0={(lat.min() + lat.max()) / 2:.6f}"
+    return CRS(f"+proj={'laea' if equal_area else 'aeqd'} {place} +datum=WGS84 +units=m")
 
 
 def could_be_degrees(x: FloatArray, y: FloatArray) -> bool:

@@ -70,7 +70,7 @@ class Grid:
         return (t.e * dx - t.b * dy) / t.determinant, (t.a * dy - t.d * dx) / t.determinant
 
     def centres(self, cells: IntArray) -> tuple[FloatArray, FloatArray]:
-        return self.to_world(cells % self.width + 0.5, cells // self.width + 0.5)
+        return self.to_world(np.add(cells % self.width, 0.5), np.add(cells // self.width, 0.5))
 
     def locate(self, x: FloatArray, y: FloatArray) -> IntArray:
         """The cell that holds each place; -1 off the grid."""

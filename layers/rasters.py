@@ -53,7 +53,8 @@ class Raster(Field):
         """Open `path` as a map of the quantity `kind`. `crs` serves if the file states none."""
         self.name, self._quantity, self._nodata = require_file(path).name, quantity(kind), nodata
         self._location = location or str(path.resolve())
-        self._lock, self._dataset = threading.Lock(), open_dataset(self._location, self.name)
+        self._lock = threading.Lock()
+        self._dataset: Any = open_dataset(self._location, self.name)
         if not self._dataset.count:
             self._location = self._variable(band)
             self._dataset, band = open_dataset(self._location, self.name), None
@@ -75,7 +76,7 @@ class Raster(Field):
         return {**self.__dict__, "_lock": None, "_dataset": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.Lock())
+        vars(self).update(state, _lock=threading.Lock())
 
     def close(self) -> None:
         with self._lock:

@@ -27,3 +27,5 @@ class Provenance:
     source: str
     status: Status
     note: str = ""
+    when_blank: str = ""
+    """If set, it is relied on only for assets that leave this attribute blank."""

@@ -69,7 +69,7 @@ def _refine(rates: FloatArray, assets: IntArray, response: Response, f: FloatArr
     f_top, f_bottom = f[:, level, asset], f[:, level + 1, asset]
 
     def by_asset(values: FloatArray) -> FloatArray:
-        return np.array([np.bincount(asset, row, count) for row in values]).reshape(len(values), count)
+        return np.array([np.bincount(asset, row, count) for row in values], float).reshape(len(values), count)
 
     for depth in range(_DEEPEST):
         if not len(asset):

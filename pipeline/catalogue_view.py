@@ -42,7 +42,12 @@ def _rows(catalogue: Catalogue, kind: AssetType) -> Iterator[dict[str, Any]]:
             return about | {"source": record.source, "status": record.status, "note": record.note} | values
 
         for curve in (curve for curves in models.curve_sets for curve in curves.curves):
-            values = {"model": "table", "im": curve.im, "unit": quantity(curve.im).unit, "state": curve.state}
+            values: dict[str, Any] = {
+                "model": "table",
+                "im": curve.im,
+                "unit": quantity(curve.im).unit,
+                "state": curve.state,
+            }
             if isinstance(curve.form, Lognormal):
                 values |= {"model": "lognormal", "median": curve.form.median, "beta": curve.form.beta}
             if curve.probit:

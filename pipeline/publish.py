@@ -1,6 +1,5 @@
 """Writing a run's results: GeoPackage, rasters, QGIS project, pictures, report and record."""
 
-from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -16,6 +15,8 @@ from ..layers.output.styles import CATEGORY_COLOURS, Categorical, Plain, Style
 from ..layers.vectors import read_vector
 from .collector import BACKDROP, HAZARD, TABLES
 from .context import Run
+
+_MODEL_KEYS = ("model", "source", "status", "note")
 
 
 def publish(run: Run, folder: OutputFolder) -> None:
@@ -37,7 +38,7 @@ def publish(run: Run, folder: OutputFolder) -> None:
         "inputs": [
             {"path": str(path), "sha256": run.hash_of(path).result()} for path in results.inputs if path.is_file()
         ],
-        "models": [asdict(model) for model in sorted(results.provenance)],
+        "models": [{key: getattr(model, key) for key in _MODEL_KEYS} for model in sorted(results.provenance)],
         "findings": results.findings,
         "warnings": results.warnings,
         "failures": results.failures,

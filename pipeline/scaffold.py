@@ -93,7 +93,7 @@ def init(files: Sequence[str | Path], *, output: str | Path = "study.toml") -> P
     head += [f"fragility = [{', '.join(fragility)}]"] if fragility else []
     types = list(load_catalogue([target.parent / json.loads(name) for name in fragility]).types)
     with collect_notices([]):
-        lines = [*head, *(line for layer in layers for line in _assets(*layer, types)), *_hazards(maps, curves)]
+        lines = [*head, *(line for layer in layers for line in _assets(types, *layer)), *_hazards(maps, curves)]
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -174,7 +174,7 @@ def _hazards(maps: list[_Map], curves: list[str]) -> Iterator[str]:
         yield '\n# No hazard map was recognised. Add one:\n# [[scenarios]]\n# pga = "pga.tif"'
 
 
-def _assets(path: Path, name: str, layer: str, facts: Facts, several: bool, types: list[str]) -> Iterator[str]:
+def _assets(types: list[str], path: Path, name: str, layer: str, facts: Facts, several: bool) -> Iterator[str]:
     columns, shapes = facts["columns"], ", ".join(facts["geometry"])
     yield "\n" + _comment(f"{facts['rows']:,} rows ({shapes}). Columns: {', '.join(columns[:40])}")
     yield f"[[assets]]\npath = {name}" + (f"\nlayer = {_text(layer)}" if several else "")

@@ -86,12 +86,15 @@ class Study(Section):
 def load_study(path: str | Path) -> Study:
     """Read a TOML study. Its paths are relative to the file."""
     path = Path(path)
-    text = _with_forward_slashes(read_text(path).replace("\r\n", "\n"))
+    return make_study(read_toml(path), folder=path.parent, where=path.name)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file in any encoding and line ending, with Windows paths as people paste them."""
     try:
-        settings = tomllib.loads(text)
+        return tomllib.loads(_with_forward_slashes(re.sub("\r\n?", "\n", read_text(path))))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise NatechError(f"{path.name}: is not valid TOML ({error}). Text and paths need straight quotes.") from error
-    return make_study(settings, folder=path.parent, where=path.name)
 
 
 def _with_forward_slashes(text: str) -> str:

@@ -15,6 +15,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from .layer import GEOMETRY, Layer
 from .qml import qml, vector_renderer
 
+# The file is new and out of sight until it is whole, so it needs no protection against a crash.
+_UNJOURNALLED = {"OGR_SQLITE_SYNCHRONOUS": "OFF", "OGR_SQLITE_JOURNAL": "MEMORY"}
 _STYLE_TABLE = """CREATE TABLE layer_styles (
     id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
     f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
@@ -24,13 +26,18 @@ _STYLE_TABLE = """CREATE TABLE layer_styles (
 
 def write_geopackage(path: Path, layers: Sequence[Layer]) -> None:
     """Write a new file. Styles go in `layer_styles`: QGIS ignores side-car styles for a file of several layers."""
+    before = {name: pyogrio.get_gdal_config_option(name) for name in _UNJOURNALLED}
     try:
+        pyogrio.set_gdal_config_options(_UNJOURNALLED)
         for layer in layers:
             _write_layer(path, layer)
         with closing(sqlite3.connect(path)) as database, database:
+            _check_counts(database, layers)
             _write_styles(database, layers)
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {error}") from error
+    finally:
+        pyogrio.set_gdal_config_options(before)
 
 
 def _write_layer(path: Path, layer: Layer) -> None:
@@ -53,9 +60,14 @@ def _write_layer(path: Path, layer: Layer) -> None:
             crs=layer.crs.to_wkt() if layer.crs else None,
             dataset_options={"VERSION": "1.3"},  # older QGIS warns of 1.4
         )
-    # GDAL only logs an error that comes while it closes the file, as when the disk fills.
-    if pyogrio.read_info(path, layer=layer.name)["features"] != layer.count:
-        raise OSError(f"{path.name}: the layer {layer.name} was not written whole")
+
+
+def _check_counts(database: sqlite3.Connection, layers: Sequence[Layer]) -> None:
+    """GDAL only logs an error that comes while it closes the file, as when the disk fills."""
+    counts = dict(database.execute("SELECT table_name, feature_count FROM gpkg_ogr_contents"))
+    for layer in layers:
+        if counts.get(layer.name) != layer.count:
+            raise sqlite3.DatabaseError(f"the layer {layer.name} was not written whole")
 
 
 def _write_styles(database: sqlite3.Connection, layers: Sequence[Layer]) -> None:

@@ -36,7 +36,8 @@ class Shape:
 
     def conform(self, geometries: Geometries) -> Geometries:
         """The geometries in this type: single parts wrapped, collections reduced to their highest dimension."""
-        geometries = np.where(shapely.is_empty(geometries), None, geometries)
+        geometries = geometries.copy()
+        geometries[~np.isfinite(shapely.bounds(geometries)).all(axis=1)] = None
         kind = shapely.get_type_id(geometries)
         geometries[kind == 7] = highest_parts(geometries[kind == 7])
         single = (kind >= 0) & (kind < 4) & (shapely.get_dimensions(geometries) == self.family)

@@ -20,7 +20,7 @@ from pyproj import CRS
 
 from ..arrays import FloatArray, Geometries, IntArray
 from ..fields import Field
-from ..geodesy import WGS84, local_crs, move, turns_to
+from ..geodesy import WGS84, lattice, local_crs, move, turns_to
 from ..geometry import LINES, POINTS, POLYGONS, highest_parts
 from ..paths import Paths
 from .styles import UNKNOWN_COLOUR, UNKNOWN_LABEL, Categorical, Graduated, LegendEntry, Plain, Style
@@ -36,10 +36,10 @@ def draw_map(
 ) -> None:
     """Draw GeoDataFrames and Fields, bottom first, framed on those in `focus`.
 
-    The map is in an equidistant projection about its own centre, so the scale bar is true and north is up.
+    The map is in an azimuthal projection about its own centre, where the scale bar is true and north is up.
     """
     lon, lat = np.concatenate([_outline_lonlat(data) for data in focus], axis=1)
-    crs = local_crs(lon, lat)
+    crs = local_crs(lon, lat, equal_area=True)
     box = _frame(*move(lon, lat, WGS84, crs))
     figure = Figure(figsize=_SIZE_IN, dpi=140)
     axes = figure.add_axes(_FRAME, facecolor="#f6f5f1")
@@ -57,14 +57,12 @@ def draw_map(
     figure.text(_FRAME[0], 0.912, textwrap.shorten(subtitle, 150), size=9.5, color=_FAINT, parse_math=False)
     credit = "\n".join(textwrap.wrap(sources, 185, max_lines=3))
     figure.text(_FRAME[0], 0.068, credit, size=7.2, color=_FAINT, va="top", parse_math=False)
-    figure.savefig(path)
+    figure.savefig(path, pil_kwargs={"compress_level": 3})
 
 
 def _outline_lonlat(data: Any) -> FloatArray:
     if isinstance(data, Field):
-        west, south, east, north = data.support.bounds
-        x, y = (value.ravel() for value in np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5)))
-        return np.array(move(x, y, data.support.crs, WGS84))
+        return np.array(move(*lattice(data.support.bounds, 5), data.support.crs, WGS84))
     xy = shapely.get_coordinates(data.geometry.to_numpy())
     return np.array(move(xy[:, 0], xy[:, 1], data.crs, WGS84))
 
@@ -92,10 +90,12 @@ def _draw_field(axes: Axes, field: Field, style: Style, crs: CRS, box: _Box, ord
         np.linspace(box[0], box[2], 2 * columns + 1)[1::2], np.linspace(box[3], box[1], 2 * rows + 1)[1::2]
     )
     classes = style.classify(field.at(x.ravel(), y.ravel(), crs))
-    colours = _palette(style)
+    colours = np.rint(255 * _palette(style)).astype(np.uint8)
     colours[-1, 3] = 0
     extent = (box[0], box[2], box[1], box[3])
-    axes.imshow(colours[classes].reshape(rows, columns, 4), extent=extent, aspect="auto", zorder=order)
+    axes.imshow(
+        colours[classes].reshape(rows, columns, 4), extent=extent, aspect="auto", interpolation="nearest", zorder=order
+    )
     return classes[classes >= 0]
 
 
@@ -156,7 +156,8 @@ def _polygons(
     edges = (faces if style.opacity == 1 else "none") if style.area else _INK
     axes.add_collection(PathCollection(outlines, facecolors=faces, edgecolors=edges, linewidths=0.35, zorder=depth))
     if small.any():
-        _dots(axes, *((low + high) / 2)[small].T, colours[owner[small]], dot, depth)
+        x, y = ((low + high) / 2)[small].T
+        _dots(axes, x, y, colours[owner[small]], dot, depth)
 
 
 def _legend_entries(style: Style, classes: IntArray) -> list[LegendEntry]:

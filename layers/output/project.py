@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 from pyproj import CRS
 
-from ..geodesy import WGS84, metres_per_unit, move
+from ..geodesy import WGS84, lattice, metres_per_unit, move
 from .qml import QGIS_VERSION, raster_pipe, vector_renderer, xml_text
 from .styles import Graduated, Style
 
@@ -97,10 +97,7 @@ def _add_crs(parent: Element, crs: CRS) -> None:
 
 
 def _add_view(root: Element, crs: CRS, entries: Sequence[Entry]) -> None:
-    corners = [
-        move(np.array(entry.bounds)[[0, 0, 2, 2]], np.array(entry.bounds)[[1, 3, 1, 3]], entry.crs or crs, crs)
-        for entry in entries
-    ]
+    corners = [move(*lattice(entry.bounds, 3), entry.crs or crs, crs) for entry in entries]
     x, y = np.nan_to_num(np.concatenate(corners, axis=1))
     margin = max(0.08 * np.ptp(x), 0.08 * np.ptp(y), 100 / metres_per_unit(crs))
     box = {"xmin": x.min() - margin, "ymin": y.min() - margin, "xmax": x.max() + margin, "ymax": y.max() + margin}

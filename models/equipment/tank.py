@@ -25,6 +25,7 @@ PROVENANCE = (
         "Landucci et al. 2012",
         "unverified",
         "A tank with no fill is taken as uniform from tank_fill_low to tank_fill_high.",
+        when_blank="fill",
     ),
 )
 

@@ -41,6 +41,7 @@ PROVENANCE = (
         "Landucci et al. 2014",
         "unverified",
         "A vessel with no fill is taken as uniform from vessel_fill_low to vessel_fill_high.",
+        when_blank="fill",
     ),
     Provenance(
         "Vessel floating and drag: defaults",

@@ -31,7 +31,7 @@ ATTRIBUTES = (
     *POSSIBLE,
     *("material", "diameter_mm", "k1", "k2", "hazus_c", "eidinger_a", "p_ground_failure"),
     *("breadth_m", "area_m2", "floor_height_m", "floor_displaced_m"),
-    *("inventory_t", "release_kgs", "equipment", "phase", "substance", "seveso"),
+    *("inventory_t", "release_kgs", "equipment", "phase", "substance", "seveso", "fault_tree"),
 )
 """What a layer's `columns` and `defaults` may name."""
 

@@ -28,7 +28,7 @@ class AlongLines(NamedTuple):
     values: FloatArray
     sigma: FloatArray | None
     first: IntArray
-    count: IntArray
+    counts: IntArray
     """Each asset's pieces."""
 
 
@@ -78,8 +78,8 @@ def sample_hazards(exposure: Exposure, peril: Peril, hazards: Sequence[Hazard]) 
             if name == "depth" or "depth" not in names:  # beside a depth map, a blank velocity may be a gap in water
                 value = np.where(np.isnan(value) & (known > 0), 0.0, value)
         found.values[name] = value
-        found.outside[name] = (reach == 0).any(axis=0)
-        found.partial[name] = (known < _WHOLE).any(axis=0)
+        found.outside[name] = reach.min(axis=0) == 0
+        found.partial[name] = known.min(axis=0) < _WHOLE
     has_pipes = any(kind.shake.pipe and (footprints.family[rows] == LINES).any() for kind, rows in exposure.by_type)
     for name in BREAK_SHARE.keys() & names if has_pipes else ():
         found.lines[name] = _along_lines(exposure, hazards, name, f"{name}_sigma" in names)

@@ -11,7 +11,7 @@ import shapely
 
 from ...layers.features import to_frame
 from ...layers.fields import Field
-from ...layers.geodesy import WGS84, move
+from ...layers.geodesy import WGS84, lattice, move
 from ...layers.grid import Grid
 from ...layers.names import normalise, slug
 from ...layers.output.cog import excerpt
@@ -164,16 +164,8 @@ def _window(grid: Grid, layers: Iterable[Layer]) -> tuple[int, int, int, int] | 
     """The whole of a small grid, and of a large one the cells around the assets."""
     if grid.size <= COPIED_CELLS // 4:
         return 0, grid.height, 0, grid.width
-    corners = [
-        move(
-            *(v.ravel() for v in np.meshgrid(np.linspace(*box[::2], 9), np.linspace(*box[1::2], 9))),
-            layer.crs,
-            grid.crs,
-        )
-        for layer in layers
-        if layer.crs and np.isfinite(box := layer.bounds).all()
-    ]
-    column, row = grid.to_cells(*np.concatenate([np.empty((2, 0)), *corners], axis=1))
+    places = [move(*lattice(layer.bounds, 9), layer.crs, grid.crs) for layer in layers if layer.crs]
+    column, row = grid.to_cells(*np.concatenate(places, axis=1))
     if np.isnan(column).all():
         return None
     spans = []
@@ -220,6 +212,8 @@ def _add_maps(run: Run, job: Job, layers: Sequence[Layer], stretches: Sequence[L
             caption.append(f"{quantity(intensity).label} at the {job.maps_title}")
         if any(layer.count > MAPPED_ROWS for layer in drawn):
             caption.append("a sample of the assets is drawn, with the highest values favoured")
+        if any(frame[style.column].isna().any() for frame in frames):
+            caption.append("grey assets have no such model, or lack an input")
         known = [frame[frame[style.column].notna()] for frame in frames]
         run.results.add_map(
             f"{name}{job.suffix}",
@@ -237,7 +231,8 @@ def _focus(frames: list[Any], beneath: Field | None) -> list[Any]:
         return frames
     box = np.array(beneath.support.bounds)
     for frame in frames:
-        x, y = move(*shapely.get_coordinates(frame.geometry.to_numpy()).T, frame.crs, beneath.support.crs)
+        xy = shapely.get_coordinates(frame.geometry.to_numpy())
+        x, y = move(xy[:, 0], xy[:, 1], frame.crs, beneath.support.crs)
         if len(x) and (np.ptp(x) > 1.5 * (box[2] - box[0]) or np.ptp(y) > 1.5 * (box[3] - box[1])):
             return [beneath]
     return frames

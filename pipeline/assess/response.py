@@ -82,7 +82,12 @@ class Group:
     @property
     def provenance(self) -> set[Provenance]:
         records = {record for curves in self.curve_sets for record in curves.provenance}
-        records |= {record for model in self.mechanical for record in model.provenance}
+        records |= {
+            record
+            for model in self.mechanical
+            for record in model.provenance
+            if not record.when_blank or np.isnan(self.exposure.attribute(record.when_blank)[self.rows]).any()
+        }
         records |= {rate.provenance for rate in self.repair_rates.values()}
         if self.repair_rates:
             pipes = list(self.exposure.reading.catalogue.pipes.values())
@@ -140,7 +145,7 @@ class Group:
         if along is None:
             count = rate.per_km(im[name], im.get(f"{name}_sigma")) * self.exposure.footprints.length_km[rows]
         else:
-            entry, step = expand(along.count[rows])
+            entry, step = expand(along.counts[rows])
             piece = along.first[rows][entry] + step
             per_km = self.per_km(name, piece, event[entry], None if t is None else t[entry])
             count = sum_by(entry, per_km * along.pieces.length_km[piece], len(rows))

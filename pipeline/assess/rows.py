@@ -177,9 +177,7 @@ class AssetResult:
                     table = table.filter(pc.is_in(table[FAMILY], pa.array(members, pa.int8())))
                 chosen = self._pick(table, list(names))
                 if (table[_SHAPE].to_numpy() != (_MULTI if shape.multi else _SINGLE)).any():
-                    geometries = np.where(
-                        table[FAMILY].to_numpy() < 0, None, Features({}, table[GEOMETRY], crs).geometries
-                    )
+                    geometries = Features({}, table[GEOMETRY], crs).geometries
                     chosen = chosen.set_column(len(names) - 1, GEOMETRY, to_wkb(shape.conform(geometries)))
                 yield chosen.rename_columns(names)
 

@@ -34,28 +34,13 @@ def sum_by_group(results: Iterable[AssetResult], key: Callable[[AssetResult, pa.
     kind = results[0].job.kind
     ratio, release = ("damage", "release") if kind == "damage" else ("ead", "release_rate")
     names = [name for name in _SUMMED[kind] if any(name in result.types for result in results)]
-    total = None
+    parts: list[Any] = []
     for result in results:
         for table in result.rows:
-            have = [name for name in (*names, VALUE) if name in table.column_names]
-            part = pandas.DataFrame({name: table[name].to_numpy() for name in have}, index=range(len(table)))
-            part = part.reindex(columns=[*dict.fromkeys([*names, ratio, release]), VALUE])
-            lon, lat = np.radians(table[LON].to_numpy()), table[LAT].to_numpy()
-            with np.errstate(divide="ignore"):
-                no_release = np.log1p(-part[release].clip(upper=1)).clip(lower=-1000)
-            part = part.assign(
-                n_assets=1,
-                n_unknown=part[ratio].isna() & part[release].isna(),
-                n_rated=part[ratio].notna(),
-                n_placed=np.isfinite(lat),
-                east=np.sin(lon),
-                north=np.cos(lon),
-                lat=lat,
-                no_release=no_release,
-            )
-            part = part.groupby(np.asarray(key(result, table))).sum(min_count=1)
-            total = part if total is None else pandas.concat([total, part]).groupby(level=0).sum(min_count=1)
-    assert total is not None
+            chunk: Any = pandas.DataFrame(_addends(table, names, ratio, release))
+            parts.append(chunk.groupby(np.asarray(key(result, table))).sum(min_count=1))
+            parts = [pandas.concat(parts).groupby(level=0).sum(min_count=1)]
+    total = parts[0]
     sums = total[["n_assets", "n_unknown"]].astype(int).assign(value=total[VALUE])
     sums[[name for name in names if name != ratio]] = total[[name for name in names if name != ratio]]
     sums[f"mean_{ratio}"] = total[ratio] / total["n_rated"].where(total["n_rated"] > 0)
@@ -65,6 +50,20 @@ def sum_by_group(results: Iterable[AssetResult], key: Callable[[AssetResult, pa.
         sums["frequency_class"] = labels(FREQUENCY_CLASSES, frequency_class(total[release].to_numpy())).to_pylist()
     place = {"lon": np.degrees(np.arctan2(total["east"], total["north"])), "lat": total["lat"] / total["n_placed"]}
     return sums.dropna(axis=1, how="all").assign(**place)
+
+
+def _addends(table: pa.Table, names: list[str], ratio: str, release: str) -> dict[str, Any]:
+    """For each row, all that is added up. Longitudes add as directions, for groups across the antimeridian."""
+    own = {
+        name: table[name].to_numpy() if name in table.column_names else np.full(len(table), np.nan)
+        for name in (*names, ratio, release, VALUE)
+    }
+    lon, lat = np.radians(table[LON].to_numpy()), table[LAT].to_numpy()
+    with np.errstate(divide="ignore"):
+        no_release = np.maximum(np.log1p(-np.minimum(own[release], 1)), -1000)
+    counts = {"n_assets": 1, "n_unknown": np.isnan(own[ratio]) & np.isnan(own[release])}
+    counts |= {"n_rated": ~np.isnan(own[ratio]), "n_placed": np.isfinite(lat)}
+    return own | counts | {"east": np.sin(lon), "north": np.cos(lon), "lat": lat, "no_release": no_release}
 
 
 def sum_styles(sums: "DataFrame", **look: Any) -> list[Style]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...layers.arrays import BoolArray, FloatArray, IntArray
+from ...layers.arrays import BoolArray, IntArray
 from ...layers.geometry import LINES
 from ...models.base import Provenance
 from ...models.catalogue import PerilModels
@@ -88,7 +88,7 @@ def _judge(verdict: Triage, group: Group) -> None:
     lacking |= group.lacking
     status[rows] = np.where(np.logical_or.reduce(list(lacking.values())), MISSING_INPUT, OK)
     if hazard.peril == "flood" and (deciding == ["depth"] or deciding == group.needs):
-        status[rows[_all_zero(hazard.values[deciding[0]][:, rows])]] = DRY
+        status[rows[hazard.values[deciding[0]][:, rows].max(axis=0) == 0]] = DRY
     for name in deciding:
         status[rows[unknown(name)]] = NODATA
     for name in hazard.outside.keys() & deciding:
@@ -106,7 +106,3 @@ def _judge(verdict: Triage, group: Group) -> None:
         verdict.note(f"default_{name}", rows[group.exposure.assumed[name][rows] & (status[rows] == OK)])
     if assessed.any():
         verdict.provenance |= group.provenance
-
-
-def _all_zero(values: FloatArray) -> BoolArray:
-    return (values == 0).all(axis=0)

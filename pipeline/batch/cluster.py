@@ -31,8 +31,8 @@ def connect(batch: Batch, tasks: int) -> Iterator[Any]:
                 n_workers=batch.workers or min(os.cpu_count() or 1, tasks),
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
             )
         )

@@ -16,7 +16,7 @@ import pyarrow as pa
 import shapely
 
 from ...layers.fields import DepthField, Field
-from ...layers.geodesy import move, turns_to
+from ...layers.geodesy import lattice, move, turns_to
 from ...layers.grid import Grid
 from ...layers.mosaic import EVERYWHERE, CellBox
 from ...layers.rasters import Raster
@@ -121,8 +121,7 @@ def maps_key(job: Job, exposure: Exposure, file_hashes: Mapping[Path, str]) -> s
 
 def _cells_reached(exposure: Exposure, grid: Grid) -> CellBox:
     west, south, east, north = shapely.total_bounds(exposure.features.geometries)
-    x, y = (values.ravel() for values in np.meshgrid(np.linspace(west, east, 33), np.linspace(south, north, 33)))
-    x, y = move(x, y, exposure.features.crs, grid.crs)
+    x, y = move(*lattice((west, south, east, north), 33), exposure.features.crs, grid.crs)
     if grid.crs.is_geographic:
         x = x + turns_to(x, (grid.bounds[0] + grid.bounds[2]) / 2)
     column, row = grid.to_cells(x, y)

@@ -7,7 +7,6 @@ from typing import Any
 import geopandas
 import numpy as np
 import pyarrow as pa
-from pyproj import CRS
 
 from ...layers.errors import NatechError
 from ...layers.geodesy import WGS84, local_crs, move
@@ -60,9 +59,9 @@ def _by_region(results: Sequence[AssetResult], regions: Regions, failed: set[str
 
 def _by_hexagon(results: Sequence[AssetResult], hexagon_km: float | None) -> geopandas.GeoDataFrame:
     """Hexagons of equal area, laid about the middle of the assets."""
-    places = [table for result in results for table in result.select([LON, LAT]) for table in [_extremes(table)]]
+    places = [_extremes(table) for result in results for table in result.select([LON, LAT])]
     lon, lat = np.concatenate(places, axis=1)
-    crs = CRS(local_crs(lon, lat).srs.replace("aeqd", "laea"))
+    crs = local_crs(lon, lat, equal_area=True)
     x, y = np.nan_to_num(move(lon, lat, WGS84, crs))
     rough_m = max(np.ptp(x), np.ptp(y), 400) / _HEXAGONS_ACROSS
     grid = HexGrid(1000 * hexagon_km if hexagon_km else round(rough_m, -math.floor(math.log10(rough_m))))

@@ -1,0 +1,31 @@
+# conda env create -f environment.yml, from this folder. A test keeps this list equal to pyproject.toml's.
+name: natech
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - defusedxml>=0.7
+  - filelock>=3.13
+  - fiona>=1.10
+  - geopandas>=1.1
+  - jinja2>=3.1
+  - joblib>=1.4
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pyarrow>=17
+  - pydantic>=2.8
+  - pyogrio>=0.11
+  - pyproj>=3.7
+  - rasterio>=1.4
+  - rich>=13
+  - scikit-learn>=1.5
+  - scipy>=1.14
+  - shapely>=2.1
+  - typer>=0.16
+  - pip
+  - pip:
+      - cutde>=25.7
+      - .
