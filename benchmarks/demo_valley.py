@@ -19,7 +19,7 @@ RUNS = 24
 TARGET = Path(__file__).resolve().parents[1] / "pipeline" / "demos" / "valley.npz"
 
 
-def generate_ground():
+def generate_ground() -> np.ndarray:
     """A winding gorge, 8.4 km long, that opens on a terraced plain."""
     y, x = (np.mgrid[:72, :140] + 0.5) * CELL_M
     off_river = np.abs(y - 2160 - 420 * np.sin((x - 300) / 950))
@@ -31,7 +31,7 @@ def generate_ground():
     return 420 - 0.005 * x - 3 * np.exp(-((off_river / 110) ** 2)) + 0.007 * off_river + terrace + hillside + rough
 
 
-def main():
+def main() -> None:
     ground_m = generate_ground()
     dam = Dam(90.0, 107e6)
     valley = lay_out_valley(CELL_M, ground_m, np.full(ground_m.shape, 0.045), np.array([[29, 4.0], [42, 4.0]]), 505.0)
@@ -43,7 +43,7 @@ def main():
         floods.append(route_hydrograph(valley, hydrograph, RoutingOptions(6 * 3600)))
         print(f"run {number}: {2 * valley.meshed.sum()} triangles, {time.process_time() - start:.0f} s", flush=True)
 
-    def packed(name, per_unit):
+    def packed(name: str, per_unit: float) -> np.ndarray:
         return np.nan_to_num(np.array([getattr(flood, name) for flood in floods]) * per_unit).round().astype(np.uint16)
 
     np.savez_compressed(

@@ -9,7 +9,7 @@ from scipy.fft import dct
 from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
-from ..models.base import FloatArray, IntArray
+from ..models.base import BoolArray, FloatArray, IntArray
 from .svr_batch import solve_duals
 
 CAPACITIES = (3.0, 10.0, 30.0, 100.0, 300.0)
@@ -76,12 +76,7 @@ def fit_bank(features: FloatArray, targets: FloatArray, settings: Hyperparameter
     >>> bank.predict(np.array([[0.6]]), x).round(1)
     array([[0.4, 7. ]])
     """
-    known = np.isfinite(targets)
-    count = np.maximum(known.sum(axis=0), 1)
-    mean = np.where(known.any(axis=0), np.nansum(targets, axis=0) / count, np.nan)
-    deviation = np.sqrt(np.nansum((targets - mean) ** 2, axis=0) / count)
-    varies = deviation > 1e-9 * np.maximum(np.abs(mean), 1.0)
-    standard = np.ascontiguousarray(((targets - mean)[:, varies] / deviation[varies]).T)
+    standard, varies, mean, deviation = standardise(targets)
     if quick:
         duals, offsets = solve_duals(settings.kernel(features, features), standard, settings.capacity, settings.band)
     else:
@@ -89,6 +84,16 @@ def fit_bank(features: FloatArray, targets: FloatArray, settings: Hyperparameter
     weights, intercepts = np.zeros(targets.shape), np.zeros(targets.shape[1])
     weights[:, varies], intercepts[varies] = duals.T, offsets
     return SvrBank(settings, weights * deviation, intercepts * deviation + mean)
+
+
+def standardise(targets: FloatArray) -> tuple[FloatArray, BoolArray, FloatArray, FloatArray]:
+    """The columns that vary, as standardised rows; which columns those are; and every column's mean and deviation."""
+    known = np.isfinite(targets)
+    count = np.maximum(known.sum(axis=0), 1)
+    mean = np.where(known.any(axis=0), np.nansum(targets, axis=0) / count, np.nan)
+    deviation = np.sqrt(np.nansum((targets - mean) ** 2, axis=0) / count)
+    varies = deviation > 1e-9 * np.maximum(np.abs(mean), 1.0)
+    return np.ascontiguousarray(((targets - mean)[:, varies] / deviation[varies]).T), varies, mean, deviation
 
 
 def search_hyperparameters(features: FloatArray, targets: FloatArray, folds: list[IntArray]) -> Search:

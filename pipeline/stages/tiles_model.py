@@ -45,6 +45,11 @@ class Tiling:
         dry = shapely.difference(self.extent, shapely.coverage_union_all(self.polygons))
         return Zones(self.polygons if dry.is_empty else np.append(self.polygons, np.array([dry])), self.crs)
 
+    @cached_property
+    def covered_share(self) -> FloatArray:
+        """The share of each tile that is within the extent. The rest counts as dry, though nothing is known of it."""
+        return np.round(shapely.area(shapely.intersection(self.polygons, self.extent)) / self.grid.area_m2, 6)
+
     def frame(self, columns: Mapping[str, Any]) -> Any:
         return GeoDataFrame({"tile_id": np.arange(1, len(self) + 1), **columns}, geometry=self.polygons, crs=self.crs)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas
 
-from ...layers.output.styles import CATEGORY_COLOURS, Graduated, Plain, number
+from ...layers.output.styles import CATEGORY_COLOURS, Graduated, Plain, number, round_breaks
 from ...models.base import FloatArray
 from ...models.dam.hydrograph import Descriptors
 from ...regress.svr import CAPACITIES, KERNEL_WIDTHS
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 GROUP = "Dam-break tiles"
 
 _LABELS = {"depth_m": ("depth", "m"), "velocity_ms": ("velocity", "m/s"), "arrival_s": ("arrival", "s")}
-_ERROR_BREAKS = (0.02, 0.05, 0.1, 0.2, 0.5)
-_TIME_ERROR_BREAKS = (30.0, 60.0, 120.0, 300.0, 600.0)
 _REACH = Plain("Flooded in some run", "#e3e1da", area=True)
 _PLOTTED_POINTS = 20_000
 
@@ -34,7 +32,8 @@ def add_tile_layer(
     frame = _tile_frame(fitted, columns or {})
     run.results.layers.pop("tiles", None)
     shown = bool(styles) or not (run.study.tiles and run.study.tiles.predict)
-    run.results.add_layer("tiles", frame, *styles, *map(_error_style, fitted.errors), group=GROUP, visible=shown)
+    errors = [_error_style(fitted, name) for name in fitted.errors]
+    run.results.add_layer("tiles", frame, *styles, *errors, group=GROUP, visible=shown)
     return frame
 
 
@@ -53,7 +52,7 @@ def add_error_maps(run: Run, fitted: FittedTiles) -> None:
     caption = f"Root mean square over {len(fitted.model.wet)} runs, each predicted by a model that had not seen it"
     for name in fitted.errors:
         title = f"Error of the predicted {_LABELS[name][0]}"
-        add_tile_map(run, fitted, f"cv_rmse_{name}", title, frame, _error_style(name), caption)
+        add_tile_map(run, fitted, f"cv_rmse_{name}", title, frame, _error_style(fitted, name), caption)
 
 
 def add_validation(
@@ -120,12 +119,14 @@ def add_validation(
 
 def _tile_frame(fitted: FittedTiles, columns: Mapping[str, FloatArray]) -> Any:
     errors = {f"cv_rmse_{name}": error for name, error in fitted.errors.items()}
-    return fitted.tiling.frame({"wet_runs": fitted.model.wet.sum(axis=0), **errors, **columns})
+    known = {"wet_runs": fitted.model.wet.sum(axis=0), "covered_share": fitted.tiling.covered_share}
+    return fitted.tiling.frame({**known, **errors, **columns})
 
 
-def _error_style(name: str) -> Graduated:
+def _error_style(fitted: FittedTiles, name: str) -> Graduated:
     label, unit = _LABELS[name]
-    breaks = _TIME_ERROR_BREAKS if name == "arrival_s" else _ERROR_BREAKS
+    # A few tiles at the dam have far the largest errors, and must not take all the classes.
+    breaks = round_breaks([0.0, np.quantile(np.nan_to_num(fitted.errors[name]), 0.9)])
     return Graduated(f"cv_rmse_{name}", f"Cross-validated error in {label} ({unit})", breaks, "viridis", area=True)
 
 
