@@ -1,5 +1,6 @@
 """The attributes of faults, as the common databases name and write them."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -93,7 +94,9 @@ class FaultFields:
         if self._found.get(field) is None:
             return values
         cells = self.text(field)
-        parts = [[*cell[1:-1].split(","), "", ""] if cell[:1] + cell[-1:] == "()" else [cell, "", ""] for cell in cells]
+        # Brackets alone make no triple: to a spreadsheet, (175) is −175.
+        triples = (re.fullmatch(r"\(([^,]*),([^,]*),([^,]*)\)", cell) for cell in cells)
+        parts = [triple.groups() if triple else (cell, "", "") for triple, cell in zip(triples, cells, strict=True)]
         where = f"{self._where}, column {self._found[field]!r}"
         low, high, unit = _PLAUSIBLE[kind]
         refused: BoolArray = np.zeros(len(cells), dtype=bool)

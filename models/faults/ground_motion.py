@@ -40,7 +40,10 @@ class GroundMotionModel(Protocol):
     def predict(
         self, measure: str, magnitude: ArrayLike, rjb_km: ArrayLike, *, rake_deg: ArrayLike, vs30_ms: ArrayLike
     ) -> Motion:
-        """Shaking at the given Joyner-Boore distances. The arguments broadcast; NaN in any gives NaN."""
+        """Shaking at the given Joyner-Boore distances. The arguments broadcast; NaN in any gives NaN.
+
+        Magnitudes above `magnitude_range` are held at its end.
+        """
         ...
 
 

@@ -14,6 +14,7 @@ from ...layers.geometry import FAMILY_NAMES
 from ...layers.output.layer import free_names
 from ...layers.output.styles import PROBABILITY_BREAKS, RATIO_BREAKS, UNKNOWN_COLOUR, Graduated, Plain
 from ...models.base import FloatArray, IntArray
+from ...models.equipment.mechanical import MECHANICAL
 from ...models.faults.traces import to_space
 from ..assess.columns import note_text, release_of
 from ..assess.exposure import AssetInput, Exposure
@@ -128,7 +129,8 @@ def _responses(
 ) -> Iterator[tuple[dict[str, FloatArray], Any]]:
     """Arrays of earthquakes × assets, a batch at a time, with the verdict on the assets."""
     ground = cache.ground
-    names = [name for measure in ground.measures for name in (measure, f"{measure}_sigma")]
+    measures = ground.measures if _reads_spectra(tile) else ["pga", "pgv"]
+    names = [name for measure in measures for name in (measure, f"{measure}_sigma")]
     pieces = 3 * np.nansum(tile.footprints.length_km) * 1000 / ground.grid.cell_size_m
     step = max(1, int(_VALUES_AT_ONCE / (len(tile) + pieces)))
     for start in range(0, len(earthquakes), step):
@@ -146,6 +148,17 @@ def _responses(
         }
         shape = (len(batch), len(tile))
         yield {name: np.broadcast_to(np.nan if v is None else v, shape) for name, v in found.items()}, result.verdict
+
+
+def _reads_spectra(tile: Exposure) -> bool:
+    """Most assets need PGA or PGV alone, and each further measure costs as much again."""
+    for kind, rows in tile.by_type:
+        if kind.shake.mechanical or any(curves.im.startswith("sa") for curves in kind.shake.curve_sets):
+            return True
+        for model in (MECHANICAL[name] for name in kind.shake.on_request):
+            if model.requested({name: tile.attribute(name)[rows] for name in model.attributes}).any():
+                return True
+    return False
 
 
 def _styles(columns: Any) -> list[Graduated]:

@@ -73,8 +73,8 @@ def test_a_column_mapping_goes_before_known_names(read):
 
 
 def test_impossible_values_are_unknown_and_reported(read):
-    with pytest.warns(NatechWarning, match=r"'rake': 2 values, such as '-999'"):
-        assert read(rake=["-999", "steep", "10°"]).rake_deg.fillna(-1).tolist() == [-1, -1, 10]
+    with pytest.warns(NatechWarning, match=r"'rake': 3 values, such as '-999'"):
+        assert read(rake=["-999", "steep", "(175)", "10°"]).rake_deg.fillna(-1).tolist() == [-1, -1, -1, 10]
 
 
 def test_traces_are_turned_to_dip_to_their_right(read):

@@ -164,6 +164,17 @@ def test_the_stress_test_equals_the_worst_of_separate_scenarios():
         assert found[f"{kind}_repairs"][0] in [pytest.approx(one.shake_repairs[0], rel=1e-5) for one in scenarios]
 
 
+def test_the_stress_test_gives_sloshing_its_spectrum():
+    size = {"diameter_m": 15.0, "height_m": 10.0, "fill": 0.97, "density_kgm3": 850.0}
+    tank = assets([shapely.Point(45, 9)], PLANE, type=["tank-floating-roof"], **size)
+    ground = {"vs30": 300, "cell_km": 3}
+    study = {"assets": [{"name": "plant"}], "cascade": {"stress_test": ground}, "shaking": [{"cascade": 1, **ground}]}
+    results = run(study, frames={"plant": tank, "faults": network()})
+    assert results["damage_plant"].wave_height_m[0] > 0
+    assert results["stress_plant"].cascade_release[0] == pytest.approx(results["damage_plant"].release[0], rel=1e-5)
+    assert "cascade_note" not in results["stress_plant"] or "no_sloshing" not in results["stress_plant"].cascade_note[0]
+
+
 @pytest.mark.parametrize("crs", [PLANE, PLANE.replace("lon_0=30", "lon_0=179.5")])
 def test_crossings(crs):
     routes = [[(40, -3), (43, 0), (46, 3)], [(53, -3), (53 - 6 * 3**0.5, 3)], [(80, -3), (80, 3)], [(5, 55), (5, 65)]]
