@@ -18,7 +18,7 @@ from affine import Affine
 from harness import NATECH, best, measure
 from rasterio.windows import Window
 
-WEST, NORTH, SIDE_M, CRS = 400_000.0, 4_600_000.0, 120_000.0, "EPSG:32633"
+WEST, NORTH, SIDE_M, CRS = 400_000.0, 4_600_000.0, 40_000.0, "EPSG:32633"
 COUNTS = {"polygons": 200_000, "points": 1_000_000, "lines": 20_000}
 PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
 
@@ -53,7 +53,7 @@ def write_assets(path: Path, kind: str, count: int) -> Path:
         size = min(1_000_000, count - start)
         x, y = np.array([[WEST], [NORTH - SIDE_M]]) + random.uniform(1100, SIDE_M - 1100, (2, size))
         if kind == "polygons":
-            shapes = shapely.box(x, y, x + random.uniform(30, 60, size), y + random.uniform(30, 60, size))
+            shapes = shapely.box(x, y, x + random.uniform(10, 20, size), y + random.uniform(10, 20, size))
         elif kind == "lines":
             heading = random.uniform(0, 2 * np.pi, size)
             shapes = shapely.linestrings(np.c_[x, x + 1000 * np.cos(heading)], np.c_[y, y + 1000 * np.sin(heading)])

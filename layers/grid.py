@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from .arrays import FloatArray, IntArray, expand, run_starts, sum_by
 from .geodesy import metres_per_unit, turns_to
-from .paths import Crossings, Paths, cut_edges
+from .paths import Crossings, Edges, Paths, cut_edges
 
 _BLOCK_CELLS = 2_000_000
 _SNAP_CELLS = 1e-7  # nearer than this to a cell's edge is on it: rounding must not reach into the next cell
@@ -77,24 +77,23 @@ class Grid:
         if self.crs.is_geographic:
             x = x + turns_to(x, (self.bounds[0] + self.bounds[2]) / 2)
         t = ~self.transform  # GDAL's own arithmetic, so that a place on a border gets the cell that QGIS shows
-        column, row = np.floor(x * t.a + y * t.b + t.c), np.floor(x * t.d + y * t.e + t.f)
+        column, row = (x * t.a + y * t.b, x * t.d + y * t.e) if t.b or t.d else (x * t.a, y * t.e)
+        column, row = np.floor(column + t.c), np.floor(row + t.f)
         inside = (column >= 0) & (column < self.width) & (row >= 0) & (row < self.height)
         return np.where(inside, row * self.width + column, -1).astype(np.int64)
 
-    def crossings(self, paths: Paths) -> list[Crossings]:
-        """Where the paths' edges pass cell boundaries."""
-        return self._crossings(*self._snapped(paths), paths.edges)
+    def crossings(self, edges: Edges) -> list[Crossings]:
+        """Where the edges pass cell boundaries."""
+        start, end = self._snapped(edges.x, edges.y), self._snapped(edges.x + edges.dx, edges.y + edges.dy)
+        return self._crossings(start, end)
 
-    def _snapped(self, paths: Paths) -> tuple[FloatArray, FloatArray]:
-        column, row = self.to_cells(paths.x, paths.y)
+    def _snapped(self, x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        column, row = self.to_cells(x, y)
         return _snap(column), _snap(row)
 
-    def _crossings(self, column: FloatArray, row: FloatArray, at: IntArray) -> list[Crossings]:
+    def _crossings(self, start: tuple[FloatArray, FloatArray], end: tuple[FloatArray, FloatArray]) -> list[Crossings]:
         spare = self.width if self._circles_earth else 0
-        return [
-            _passes(column[at], column[at + 1], -spare, self.width + spare),
-            _passes(row[at], row[at + 1], 0, self.height),
-        ]
+        return [_passes(start[0], end[0], -spare, self.width + spare), _passes(start[1], end[1], 0, self.height)]
 
     def cover_polygons(self, rings: Paths) -> Iterator[Cover]:
         """Exact coverage, in blocks of bounded size.
@@ -102,7 +101,7 @@ class Grid:
         Each piece of an edge adds its signed height to the cells on its right, and the part of it that falls in
         its own cell to that cell. A running sum along each row then gives the area covered (Green's theorem).
         """
-        column, row = self._snapped(rings)
+        column, row = self._snapped(rings.x, rings.y)
         lost = np.isin(rings.owner, rings.owner[rings.path[np.isnan(column + row)]])[rings.path]
         column[lost] = row[lost] = -1.0
         part = np.cumsum(~rings.hole) - 1
@@ -118,7 +117,8 @@ class Grid:
         height = np.where((right > left) & (asset_area[owner] > 0), bottom - top, 0)
         offset = np.cumsum(width * height) - width * height
 
-        edge, start, end = cut_edges(len(rings.edges), *self._crossings(column, row, rings.edges))
+        at = rings.edges
+        edge, start, end = cut_edges(len(at), *self._crossings((column[at], row[at]), (column[at + 1], row[at + 1])))
         at = rings.edges[edge]
         ring, rise, middle = rings.path[at], row[at + 1] - row[at], (start + end) / 2
         box = part[ring]
@@ -162,9 +162,10 @@ def _passes(start: FloatArray, end: FloatArray, lowest: int, highest: int) -> Cr
     """Where edges pass whole numbers between `lowest` and `highest`, in the order of travel."""
     first = np.maximum(np.floor(np.minimum(start, end)) + 1, lowest)
     last = np.minimum(np.ceil(np.maximum(start, end)) - 1, highest)
-    edge, step = expand(np.fmax(last - first + 1, 0).astype(np.int64))
-    line = np.where(end > start, first, last)[edge] + np.sign(end - start)[edge] * step
-    return edge, (line - start[edge]) / (end - start)[edge]
+    counts = np.fmax(last - first + 1, 0).astype(np.int64)
+    edge, step = expand(counts)
+    ahead = np.abs(np.where(end > start, first, last) - start)
+    return edge, (np.repeat(ahead, counts) + step) / np.repeat(np.abs(end - start), counts)
 
 
 def _span(values: FloatArray, first: IntArray, lowest: int, highest: int) -> tuple[IntArray, IntArray]:

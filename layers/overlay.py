@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
-from .arrays import BoolArray, FloatArray, Geometries, IntArray, run_starts, sum_by
+from .arrays import BoolArray, FloatArray, Geometries, IntArray, in_threads, run_starts, sum_by
 from .fields import Field, Support
 from .geodesy import WGS84, distance_m, metres_per_unit, move, same_crs
 from .geometry import LINES, POINTS, POLYGONS, usable
 from .grid import Cover
-from .paths import Paths, cut_edges
+from .paths import Edges, Paths, cut_edges
 
 Sampling = Literal["max", "mean", "centroid"]
 _KEPT_CELLS = 5_000_000
+_EDGES_AT_ONCE = 1024  # their pieces then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,8 @@ class Pieces:
     def cells(self, support: Support) -> IntArray:
         """The cell under the middle of each piece; -1 off the map."""
         if support not in self._cells:
-            lines = _placed(self.paths, support)
-            at, middle = lines.edges[self.edge], (self.start + self.end) / 2
-            dx, dy = lines.x[at + 1] - lines.x[at], lines.y[at + 1] - lines.y[at]
-            cells = support.locate(lines.x[at] + middle * dx, lines.y[at] + middle * dy)
-            # On the far side of the Earth a projection tears a short edge into one that crosses the whole map.
-            cells[(np.abs(dx) + np.abs(dy)) * metres_per_unit(support.crs) > 1e6] = -1
-            self._cells[support] = cells
+            edges = _placed(self.paths, support).as_edges()
+            self._cells[support] = _cells_under(support, edges, self.edge, self.start, self.end)
         return self._cells[support]
 
     def read(self, values: Field) -> FloatArray:
@@ -126,12 +122,12 @@ class Footprints:
         """The lines among the assets, cut at the cell boundaries of these supports."""
         if supports not in self._pieces:
             lines = self.paths(LINES)
-            crossings = [pair for support in supports for pair in support.crossings(_placed(lines, support))]
-            edge, start, end = cut_edges(len(lines.edges), *crossings)
-            length_km = self._edge_km[edge] * (end - start)
-            real = (end - start > 1e-9) & (length_km > 0)  # a line through a corner does not touch the cells beside it
-            asset = lines.owner[lines.path[lines.edges]][edge[real]]
-            self._pieces[supports] = Pieces(asset, length_km[real], edge[real], start[real], end[real], lines)
+            placed = {support: _placed(lines, support).as_edges() for support in supports}
+            cut = partial(_cut_block, placed, self._edge_km, lines.owner[lines.path[lines.edges]])
+            blocks = [slice(first, first + _EDGES_AT_ONCE) for first in range(0, len(lines.edges) or 1, _EDGES_AT_ONCE)]
+            asset, length_km, edge, start, end, *cells = map(np.concatenate, zip(*in_threads(cut, blocks), strict=True))
+            known = dict(zip(placed, cells, strict=True))
+            self._pieces[supports] = Pieces(asset, length_km, edge, start, end, lines, known)
         return self._pieces[supports]
 
     def sample(self, fields: Sequence[Field], how: Sampling = "max") -> Sample:
@@ -146,17 +142,13 @@ class Footprints:
             for cover in self._cover(support, centres=how == "centroid"):
                 starts = run_starts(cover.asset)
                 assets, whole = cover.asset[starts], np.add.reduceat(cover.share, starts)
-                area = cover.share if cover.stretch is None else cover.share * cover.stretch
-                for index in indices:
-                    cells = fields[index].read(cover.cell)
-                    known = ~np.isnan(cells)
+                reduce = partial(_reduce, cover, starts, how)
+                for index, own in zip(indices, in_threads(reduce, [fields[i] for i in indices]), strict=True):
+                    found, area, share = own
                     on_map[index, assets] += whole
-                    with_data[index, assets] += whole if known.all() else np.add.reduceat(cover.share * known, starts)
-                    if how == "max":
-                        value[index, assets] = np.fmax(value[index, assets], np.fmax.reduceat(cells, starts))
-                    else:
-                        value[index, assets] += np.add.reduceat(np.where(known, cells * area, 0), starts)
-                        weight[index, assets] += np.add.reduceat(area * known, starts)
+                    with_data[index, assets] += whole if share is None else share
+                    value[index, assets] = (np.fmax if how == "max" else np.add)(value[index, assets], found)
+                    weight[index, assets] += area
         if how != "max":
             value = np.divide(value, weight, out=np.full(shape, np.nan), where=weight > 0)
         return Sample(value, on_map, with_data)
@@ -203,10 +195,45 @@ class Footprints:
             yield from self._centre_cover(support, unseen)
 
 
+def _reduce(
+    cover: Cover, starts: IntArray, how: Sampling, values: Field
+) -> tuple[FloatArray, FloatArray | float, FloatArray | None]:
+    """For each asset: its highest value or its weighted sum, the weight, and the share with data unless all has."""
+    cells = values.read(cover.cell)
+    blank = np.isnan(cells)
+    share = np.add.reduceat(cover.share * ~blank, starts) if blank.any() else None
+    if how == "max":
+        return np.fmax.reduceat(cells, starts), 0.0, share
+    area = cover.share if cover.stretch is None else cover.share * cover.stretch
+    if share is not None:
+        cells, area = np.where(blank, 0.0, cells), area * ~blank
+    return np.add.reduceat(cells * area, starts), np.add.reduceat(area, starts), share
+
+
+def _cut_block(placed: dict[Support, Edges], edge_km: FloatArray, asset: IntArray, block: slice) -> list[Any]:
+    """The fields of `Pieces` for some of the edges, then their cells on each support."""
+    own = {support: edges.take(block) for support, edges in placed.items()}
+    crossings = [pair for support, edges in own.items() for pair in support.crossings(edges)]
+    edge, start, end = cut_edges(len(edge_km[block]), *crossings)
+    length_km = edge_km[block][edge] * (end - start)
+    real = (end - start > 1e-9) & (length_km > 0)  # a line through a corner does not touch the cells beside it
+    if not real.all():
+        edge, start, end, length_km = edge[real], start[real], end[real], length_km[real]
+    cells = [_cells_under(support, edges, edge, start, end) for support, edges in own.items()]
+    return [asset[block][edge], length_km, edge + block.start, start, end, *cells]
+
+
+def _cells_under(support: Support, edges: Edges, edge: IntArray, start: FloatArray, end: FloatArray) -> IntArray:
+    cells = support.locate(*edges.along(edge, (start + end) / 2))
+    # On the far side of the Earth a projection tears a short edge into one that crosses the whole map.
+    torn = (np.abs(edges.dx) + np.abs(edges.dy)) * metres_per_unit(support.crs) > 1e6
+    return np.where(torn[edge], -1, cells) if torn.any() else cells
+
+
 def _placed(paths: Paths, support: Support) -> Paths:
     return paths.moved(support.crs, (support.bounds[0] + support.bounds[2]) / 2) if len(paths.x) else paths
 
 
 def _on_map(asset: IntArray, cell: IntArray, share: FloatArray) -> Cover:
     inside = cell >= 0
-    return Cover(asset[inside], cell[inside], share[inside])
+    return Cover(asset, cell, share) if inside.all() else Cover(asset[inside], cell[inside], share[inside])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -16,6 +16,21 @@ _LONGEST_EDGE_M = 1000.0
 
 Crossings = tuple[IntArray, FloatArray]
 """Edges, and the fraction along each at which it is to be cut."""
+
+
+class Edges(NamedTuple):
+    """Straight edges, from (x, y) by (dx, dy)."""
+
+    x: FloatArray
+    y: FloatArray
+    dx: FloatArray
+    dy: FloatArray
+
+    def take(self, rows: IntArray | slice) -> "Edges":
+        return Edges(*(values[rows] for values in self))
+
+    def along(self, edge: IntArray, fraction: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.x[edge] + fraction * self.dx[edge], self.y[edge] + fraction * self.dy[edge]
 
 
 @dataclass(frozen=True)
@@ -60,6 +75,10 @@ class Paths:
     def edges(self) -> IntArray:
         """The first vertex of each edge; the second follows it."""
         return np.flatnonzero(self.path[1:] == self.path[:-1])
+
+    def as_edges(self) -> Edges:
+        at = self.edges
+        return Edges(self.x[at], self.y[at], self.x[at + 1] - self.x[at], self.y[at + 1] - self.y[at])
 
     def densified(self) -> Self:
         """The same paths with vertices added along long edges."""

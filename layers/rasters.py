@@ -13,7 +13,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
-from .arrays import FloatArray, IntArray, run_starts
+from .arrays import THREADS, FloatArray, IntArray, run_starts
 from .errors import NatechError, notice, require_file
 from .fields import Field
 from .geodesy import could_be_degrees, parse_crs
@@ -23,13 +23,14 @@ from .units import intensity_name, quantity
 
 CACHE_MB = 700
 _WINDOW_CELLS = 1 << 20
+_DENSE_CELLS = 1 << 24
 _SURVEY_CELLS = 1 << 22
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0, -2147483647.0, -2147483648.0)
 
 
 def open_dataset(location: str, name: str) -> Any:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), rasterio.Env(GDAL_NUM_THREADS=str(THREADS)):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             return rasterio.open(location)
     except RasterioError as error:
@@ -85,19 +86,27 @@ class Raster(Field):
             self._dataset = None
 
     def read(self, cells: IntArray) -> FloatArray:
-        values = np.empty(len(cells))
         if not len(cells):
-            return values
+            return np.empty(0)
+        with rasterio.Env(GDAL_CACHEMAX=CACHE_MB << 20):
+            width = self.grid.width
+            top, bottom = int(cells.min()) // width, int(cells.max()) // width + 1
+            if (bottom - top) * width <= min(_DENSE_CELLS, 400 * len(cells)) and not self.tiles:  # nearly all is wanted
+                stored = self._read_window(top, bottom, 0, width).ravel()
+                return self._converted(stored[cells - top * width if top else cells].astype(np.float64))
+            return self._converted(self._read_scattered(cells))
+
+    def _read_scattered(self, cells: IntArray) -> FloatArray:
+        values = np.empty(len(cells))
         row, column = np.divmod(cells, self.grid.width)
         key = row // self._window[0] * (self.grid.width // self._window[1] + 1) + column // self._window[1]
         order = np.argsort(key.astype(np.uint16) if key.max() < 1 << 16 else key, kind="stable")
-        with rasterio.Env(GDAL_CACHEMAX=CACHE_MB << 20):
-            for group in np.split(order, run_starts(key[order])[1:]):
-                rows, columns = row[group], column[group]
-                top, left = int(rows.min()), int(columns.min())
-                stored = self._read_window(top, int(rows.max()) + 1, left, int(columns.max()) + 1)
-                values[group] = stored[rows - top, columns - left]
-        return self._converted(values)
+        for group in np.split(order, run_starts(key[order])[1:]):
+            rows, columns = row[group], column[group]
+            top, left = int(rows.min()), int(columns.min())
+            stored = self._read_window(top, int(rows.max()) + 1, left, int(columns.max()) + 1)
+            values[group] = stored[rows - top, columns - left]
+        return values
 
     def _read_window(self, top: int, bottom: int, left: int, right: int) -> Any:
         for tile in self._lost:  # GDAL may read a lost tile of a mosaic as nodata
@@ -126,10 +135,11 @@ class Raster(Field):
             if undeclared.any():
                 notice(f"{self.name}: {stored[undeclared][0]:g} is not declared as nodata, but was taken as such.")
                 stored[undeclared] = np.nan
-        values = stored * self._scale + self._offset
+        values = stored if (self._scale, self._offset) == (1, 0) else stored * self._scale + self._offset
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         self._quantity.check_range(low, high, unit=self.unit, stated=self._stated, where=self.name)
-        return np.maximum(self._quantity.convert(values, self.unit), self._quantity.lowest)
+        values = self._quantity.convert(values, self.unit)
+        return np.maximum(values, self._quantity.lowest) if low < 0 else values
 
     def _survey(self) -> tuple[float, float]:
         """Check the map as a whole: values under the assets alone could be plausible in a wrong unit."""

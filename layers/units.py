@@ -59,7 +59,7 @@ class Quantity:
         """
         if unit.startswith("ln("):
             return np.exp(np.minimum(values, 700))
-        return values * self.units[unit]
+        return values if self.units[unit] == 1 else values * self.units[unit]
 
     def check_range(self, low: float, high: float, *, unit: str, stated: bool, where: str) -> None:
         """Refuse values, given in `unit`, that this quantity cannot have."""

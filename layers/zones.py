@@ -12,7 +12,7 @@ from pyproj import CRS
 from .arrays import FloatArray, Geometries, IntArray, expand, sum_by
 from .geodesy import WGS84, distance_m, turns_to
 from .grid import Cover
-from .paths import Crossings, Paths
+from .paths import Crossings, Edges, Paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +46,19 @@ class Zones:
         return found
 
     @cached_property
-    def _borders(self) -> FloatArray:
-        rings = Paths.of(self.polygons, np.arange(self.size), self.crs)
-        return _edge_ends(rings)
+    def _borders(self) -> tuple[Edges, shapely.STRtree]:
+        edges = Paths.of(self.polygons, np.arange(self.size), self.crs).as_edges()
+        return edges, shapely.STRtree(_as_lines(edges))
 
-    def crossings(self, paths: Paths) -> list[Crossings]:
-        """Where the paths' edges pass borders."""
-        ends = np.nan_to_num(_edge_ends(paths))
-        borders = shapely.STRtree(np.asarray(shapely.linestrings(self._borders)))
-        edge, border = borders.query(np.asarray(shapely.linestrings(ends)), predicate="intersects")
-        ours, theirs = ends[edge, 1] - ends[edge, 0], self._borders[border, 1] - self._borders[border, 0]
-        turn = _cross(ours, theirs)
-        across = turn != 0
-        along = _cross(self._borders[border, 0] - ends[edge, 0], theirs)[across] / turn[across]
-        return [(edge[across], along)]
+    def crossings(self, edges: Edges) -> list[Crossings]:
+        """Where the edges pass borders."""
+        borders, tree = self._borders
+        edge, border = tree.query(_as_lines(edges), predicate="intersects")
+        ours, theirs = edges.take(edge), borders.take(border)
+        turn = ours.dx * theirs.dy - ours.dy * theirs.dx
+        reach = (theirs.x - ours.x) * theirs.dy - (theirs.y - ours.y) * theirs.dx
+        across = np.abs(turn) > 0
+        return [(edge[across], reach[across] / turn[across])]
 
     def cover_polygons(self, rings: Paths) -> Iterator[Cover]:
         outlines = np.asarray(shapely.linearrings(np.nan_to_num(np.c_[rings.x, rings.y]), indices=rings.path))
@@ -76,13 +75,9 @@ class Zones:
         yield Cover(owner[part[under]], zone[under], shared[under] / whole[under])
 
 
-def _edge_ends(paths: Paths) -> FloatArray:
-    xy = np.c_[paths.x, paths.y]
-    return np.stack([xy[paths.edges], xy[paths.edges + 1]], axis=1)
-
-
-def _cross(a: FloatArray, b: FloatArray) -> FloatArray:
-    return a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
+def _as_lines(edges: Edges) -> Geometries:
+    x, y, dx, dy = map(np.nan_to_num, edges)
+    return np.asarray(shapely.linestrings(np.c_[x, x + dx], np.c_[y, y + dy]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +114,9 @@ class Sites:
         nearest = self._tree.query(np.nan_to_num(_on_sphere(x, y)))[1]
         return np.where(distance_m(x, y, self.lon[nearest], self.lat[nearest]) <= 1000 * self.reach_km, nearest, -1)
 
-    def crossings(self, paths: Paths) -> list[Crossings]:
-        """The quarters of the paths' edges, which are at most 1 km long."""
-        edge, step = expand(np.full(len(paths.edges), 3))
+    def crossings(self, edges: Edges) -> list[Crossings]:
+        """The quarters of the edges, which are at most 1 km long."""
+        edge, step = expand(np.full(len(edges.x), 3))
         return [(edge, (step + 1) / 4)]
 
     def cover_polygons(self, rings: Paths) -> Iterator[Cover]:

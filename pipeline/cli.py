@@ -1,5 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -66,8 +68,11 @@ def _options(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows log in a narrow code page must not stop a run
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    gc.set_threshold(100_000)  # importing the libraries makes many objects and no garbage
     try:
         app()
     except NatechError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        atexit.register(gc.freeze)  # nor need they be searched for any at exit

@@ -1,12 +1,10 @@
 """The fault trees and event trees of a study: the defaults, then its files, then its own tables."""
 
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from ...layers.containers import read_text
 from ...layers.errors import NatechError, suggest
 from ...layers.names import normalise
 from ...models import data
@@ -14,7 +12,7 @@ from ...models.accidents import EventTree
 from ...models.base import ModelError, Provenance
 from ...models.fault_tree import FaultTree, Gate
 from ..sections.accidents import Accidents, EventTreeData, FaultTreeData, Labelled, Probability
-from ..study import make_study
+from ..study import make_study, read_toml
 
 TREES_FORMAT = 1
 _DEFAULTS = Path(data.__file__).parent / "accident_trees.toml"
@@ -58,10 +56,7 @@ def load_trees(section: Accidents) -> Trees:
 
 
 def _read(path: Path) -> Accidents:
-    try:
-        keys = tomllib.loads("\n".join(read_text(path).splitlines()))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise NatechError(f"{path.name}: is not valid TOML ({error}). Text needs straight quotes.") from error
+    keys = read_toml(path)
     if str(keys.pop("format", TREES_FORMAT)) != str(TREES_FORMAT):
         raise NatechError(f"{path.name}: this release reads trees of format {TREES_FORMAT}. Upgrade natech.")
     if unknown := sorted(keys.keys() - _FILE_KEYS):
