@@ -32,7 +32,7 @@ def open_runs(runs: Sequence[RunFiles], *, units: Mapping[str, str | None], crs:
                 opened[-1][kind] = Raster(path, kind, unit=units.get(kind), crs=crs)
             opened[-1][kind].close()
             for message in notices:
-                if "states no unit" in message:
+                if message.endswith(f"was taken to be in {quantity(kind).unit}."):
                     unstated.append(kind)
                 else:
                     notice(message)

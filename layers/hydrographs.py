@@ -1,5 +1,6 @@
 """Hydrograph files, and the lists of runs and of events that name them."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -61,6 +62,9 @@ def read_event_list(path: Path) -> EventList:
         raise NatechError(f"{path.name}: {len(table):,} events exceed the limit of {MAX_EVENTS:,}. Split the list.")
     rate = table.numbers("rate", "annual_rate", "rate_per_year", "rate_1_yr", optional=True)
     rated = bool(np.isfinite(rate).any())
+    for column in () if rated else table.columns:
+        if re.search("rate|freq|prob|period", column, re.IGNORECASE) and any(table.text(column, optional=True)):
+            notice(f"{path.name}: no rates were read from {column!r}. For annual damage, fill a column named 'rate'.")
     if rated and not (rate >= 0).all():
         raise NatechError(
             f"{table.where(int(np.argmin(rate >= 0)))}: the rate is missing or negative. "

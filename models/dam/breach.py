@@ -20,6 +20,7 @@ RITTER_COEFFICIENT = 8 / 27 * GRAVITY_MS2**0.5
 
 _FORMATION_STEPS = 200
 _EMPTY_SHARE = 5e-5
+_NO_FLOW_M3S = 1e-100
 _MAX_STEPS = 5_000
 _BREACHES_AT_ONCE = 2_000
 
@@ -205,7 +206,7 @@ def _drain(
     forming_steps: int,
     outflow_m3s: Callable[[FloatArray, FloatArray], FloatArray],
 ) -> tuple[FloatArray, FloatArray]:
-    """The level-pool mass balance dV/dt = −Q(share formed, V), by Heun's method with a step of its own per row."""
+    """The level-pool mass balance dV/dt = −Q(share formed, V), by the trapezoidal rule with a step per row."""
     time, stored = np.zeros_like(volume_m3), volume_m3
     discharge = outflow_m3s(time, stored)
     times, discharges = [time], [discharge]
@@ -214,15 +215,24 @@ def _drain(
             raise ModelError("the reservoir does not drain. Check the dam's height_m, volume_m3 and scatter.")
         # A step lets out 1 % of a full lake, and a larger share of the dregs, which hardly count.
         share = 0.01 * np.cbrt(volume_m3 / np.maximum(stored, _EMPTY_SHARE * volume_m3))
-        step = share * stored / np.maximum(discharge, 1e-12)
+        step = share * stored / np.maximum(discharge, _NO_FLOW_M3S)
         # Steps land on the end of the formation, where the peak often is.
         left = forming_s - time
         step = np.where(left > 1e-6, np.minimum(step, np.minimum(forming_s / forming_steps, left)), step)
+        # A low lake meets the falling floor late and suddenly, so the step looks ahead too.
+        coming = outflow_m3s(np.minimum((time + step) / forming_s, 1.0), stored)
+        step = np.minimum(step, np.maximum(2 * share * stored / np.maximum(coming, _NO_FLOW_M3S), step / 20))
         step = np.where(flowing, step, 1e-3 * time)
         time = time + step
         formed = np.minimum(time / forming_s, 1.0)
         ahead = outflow_m3s(formed, stored - step * discharge)
-        following = np.where(flowing, outflow_m3s(formed, stored - step * (discharge + ahead) / 2), 0.0)
+        again = outflow_m3s(formed, stored - step * (discharge + ahead) / 2)
+        # One secant step on the implicit equation, which stays stable where the lake hugs the floor.
+        slope = np.divide(again - ahead, ahead - discharge, out=np.zeros_like(time), where=ahead != discharge).clip(
+            max=0
+        )
+        following = np.minimum((ahead - slope * discharge) / (1 - slope), stored / step)
+        following = np.where(flowing, following, 0.0)
         # The lake loses just what the sampled hydrograph carries, so the volume is kept whatever the step.
         stored = stored - step * (discharge + following) / 2
         discharge = following

@@ -183,7 +183,9 @@ def _add_maps(run: Run, stored: list[StoredRun], grid: Grid, valley: Valley, dam
         depth = Raster(one.files.rasters["depth"], "depth")
         deepest_m = np.fmax(deepest_m, depth.read_all())
         depth.close()
-    deepest, ground = ArrayField(grid, deepest_m), ArrayField(grid, np.where(valley.meshed, valley.ground_m, np.nan))
+    assert run.study.route is not None
+    deepest = ArrayField(grid, deepest_m, "routing by ANUGA")
+    ground = ArrayField(grid, np.where(valley.meshed, valley.ground_m, np.nan), run.study.route.dem.path.name)
     roughness = ArrayField(grid, np.where(valley.meshed, valley.manning_n, np.nan))
     ground_style = Graduated("", "Ground level of the mesh (m)", round_breaks(ground.values), "shaking", opacity=0.6)
     dam_style = Plain("Dam", "#000000", size=2)
@@ -192,4 +194,5 @@ def _add_maps(run: Run, stored: list[StoredRun], grid: Grid, valley: Valley, dam
     run.results.add_raster("mesh_ground_m", ground, ground_style, unit="m")
     run.results.add_raster("mesh_manning_n", roughness, Graduated("", "Manning's n", (0.02, 0.035, 0.05, 0.1)), unit="")
     items = (ground, ground_style), (deepest, hazard_style("depth")), (dam_line, dam_style)
-    run.results.add_map("routed_depth", "Greatest depth in any routed flood", *items, focus=[deepest])
+    wet = GeoDataFrame(geometry=np.asarray(shapely.points(*grid.centres(np.flatnonzero(deepest_m > 0)))), crs=grid.crs)
+    run.results.add_map("routed_depth", "Greatest depth in any routed flood", *items, focus=[dam_line, wet])

@@ -25,7 +25,7 @@ DAMS = [
 
 @pytest.mark.parametrize("dam", DAMS)
 def test_the_breach_conserves_the_volume(dam):
-    volumes = dam.volume_m3 * np.array([0.002, 0.1, 0.5, 1.0, 1.05])
+    volumes = dam.volume_m3 * np.array([1e-4, 0.01, 0.5, 1.0, 1.05])
     breaches = sample_breaches(dam, volumes, [False, False, True, False, True], samples=60, seed=1)
     time_s, discharge_m3s = breach_hydrographs(dam, breaches)
     assert np.trapezoid(discharge_m3s, time_s) == pytest.approx(breaches.volume_m3, rel=1e-3)

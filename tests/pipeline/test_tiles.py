@@ -123,6 +123,7 @@ def test_predictions_have_the_columns_of_the_design_and_the_right_values(folder)
 def test_an_event_beyond_the_runs_is_flagged(folder):
     assert layer(folder / "out", "events")["in_range"].tolist() == [True, False]
     warnings = json.loads((folder / "out" / "run.json").read_text(encoding="utf-8"))["warnings"]
+    assert sum("no unit" in warning for warning in warnings) == 1  # not once for each raster
     assert any("outside the training range, such as 02 (peak above" in warning for warning in warnings)
 
 
