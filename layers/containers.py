@@ -62,7 +62,10 @@ def _unmarked_encoding(raw: bytes, name: str) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if is_utf8(raw):
         return "utf-8"
-    notice(f"{name}: is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    notice(
+        f"{name}: is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8"
+        " or, for assets, pass --encoding."
+    )
     return "latin-1" if any(byte in raw for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
 
 

@@ -47,6 +47,12 @@ def require_file(path: Path) -> Path:
     raise NatechError(f"{path}: no such file. " + (f"Did you mean {nearest[0]!r}?" if nearest else "Check the path."))
 
 
+def missing_extra(work: str, library: str, extra: str) -> NatechError:
+    return NatechError(
+        f'{work} needs {library}, from the extra natech[{extra}]. In a clone of natech, run: pip install ".[{extra}]"'
+    )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or lists the choices when none is near.
 

@@ -9,6 +9,7 @@ import pyarrow.compute
 
 from .arrays import BoolArray, FloatArray
 from .errors import NatechError
+from .names import normalise
 
 pc: Any = pyarrow.compute  # its functions are generated at import, out of a type checker's sight
 
@@ -52,16 +53,21 @@ def decimal_marks(columns: Iterable[Any]) -> frozenset[str]:
     return frozenset(mark for column in columns for mark in _marks(_tidy(column)))
 
 
-def parse_numbers(values: Any, *, where: str, marks: frozenset[str] = frozenset()) -> tuple[FloatArray, BoolArray]:
+def parse_numbers(
+    values: Any, *, where: str, marks: frozenset[str] = frozenset(), column: str = ""
+) -> tuple[FloatArray, BoolArray]:
     """Text as numbers, NaN where blank or unreadable, and a mask of the unreadable.
 
     A value such as 1,234 is read as the rest of its column shows, else as `marks` (the rest of its file) shows.
+    It may repeat the unit in which the name of its `column` ends, as 12 m does under height_m.
 
     >>> parse_numbers(["1,5", "1.200", "80 %", "", "x"], where="")
     (array([1.5e+00, 1.2e+03, 8.0e-01,     nan,     nan]), array([False, False, False, False,  True]))
     """
     text = _tidy(values)
     blank = _matches(text, _BLANK)
+    if (unit := normalise(column).rpartition("_")[2]) in ("m", "mm", "km", "kg", "t", "s", "g"):
+        text = pc.replace_substring_regex(text, rf"(\d)\s*{unit}$", r"\1")
     percent = _matches(text, "%$")
     if percent.any():
         text = pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]*%$", "")

@@ -86,7 +86,8 @@ class Table:
 
     def parse(self, column: str) -> tuple[FloatArray, BoolArray]:
         """A column as numbers, and the cells that hold something else."""
-        return parse_numbers(self.cells[column], where=f"{self.path.name}, column {column!r}", marks=self.marks)
+        where = f"{self.path.name}, column {column!r}"
+        return parse_numbers(self.cells[column], where=where, marks=self.marks, column=column)
 
     def paths(self, *names: str, optional: bool = False) -> list[Path | None]:
         """A column of existing files, relative to the table. None for an empty cell, if `optional`."""

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -68,6 +69,7 @@ def _options(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows log in a narrow code page must not stop a run
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
     gc.set_threshold(100_000)  # importing the libraries makes many objects and no garbage
     try:
         app()

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..layers.errors import NatechError, suggest
 
-_LAYER_KEYS = ("type", "type_column", "types", "value_column", "group_by", "layer", "columns", "defaults")
+_LAYER_KEYS = ("type", "type_column", "types", "value_column", "group_by", "layer", "encoding", "columns", "defaults")
 _MODEL_KEYS = ("sample", "form", "scatter", "repair_model", "outside_is_dry")
 _STUDY_KEYS = ("crs", "fragility", "geoparquet")
 _MAP_KEYS = ("pga", "pgv", "pgd", "depth", "velocity", "water_level", "dem")

@@ -135,7 +135,7 @@ class Exposure:
         if column is None:
             return np.full(len(self), np.nan)
         cells = self.features.attributes[column]
-        values, unreadable = _as_numbers(cells, f"{self.reading.where}, column {column!r}", self.reading.marks)
+        values, unreadable = _as_numbers(cells, column, self.reading)
         if percent:
             bare = ~_has_percent_sign(cells)
             doubtful = bare & (values > 0) & (values < 1) & (find_column([column], *_PERCENT_FILL) is None)
@@ -164,9 +164,10 @@ def _is_numeric(cells: Any) -> bool:
     return pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_decimal(cells.type)
 
 
-def _as_numbers(cells: Any, where: str, marks: tuple[str, ...]) -> tuple[FloatArray, BoolArray]:
+def _as_numbers(cells: Any, column: str, reading: Reading) -> tuple[FloatArray, BoolArray]:
     if not _is_numeric(cells):
-        return parse_numbers(cells, where=where, marks=frozenset(marks))
+        where = f"{reading.where}, column {column!r}"
+        return parse_numbers(cells, where=where, marks=frozenset(reading.marks), column=column)
     values = _whole(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     return values, np.isinf(values)
 
@@ -227,7 +228,7 @@ class AssetInput:
             return reading
         above = below = 0
         for cells in self.source.column(column):
-            values = _as_numbers(cells, f"{reading.where}, column {column!r}", reading.marks)[0]
+            values = _as_numbers(cells, column, reading)[0]
             values = values[~_has_percent_sign(cells)]
             above, below = above + ((values > 2) & (values <= 100)).sum(), below + ((values > 0) & (values <= 1)).sum()
         in_percent = bool(above > below or find_column([column], *_PERCENT_FILL))

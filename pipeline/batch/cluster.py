@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ...layers.errors import NatechError
+from ...layers.errors import NatechError, missing_extra
 from ..sections.assessment import Batch
 from .partition import Task
 from .worker import Outcome, run_task
@@ -18,7 +18,7 @@ _CONNECT_S, _WORKERS_S = 10, 120
 
 def require_dask() -> None:
     if find_spec("distributed") is None:
-        raise NatechError('Batch runs need Dask. Install the extra, from the natech folder: pip install ".[batch]"')
+        raise missing_extra("A batch", "Dask", "batch")
 
 
 @contextmanager

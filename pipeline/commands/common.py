@@ -24,6 +24,7 @@ TypeColumn = Annotated[str | None, Option(help="The column of types, if not 'typ
 ValueColumn = Annotated[str | None, Option(help="The column of values, for losses.", **_ASSETS)]
 GroupBy = Annotated[list[str] | None, Option(help="A column to sum by; 'site' if there is one.", **_ASSETS)]
 LayerName = Annotated[str | None, Option("--layer", help="The layer or sheet, if the file has several.", **_ASSETS)]
+Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1254.", **_ASSETS)]
 Fragility = Annotated[list[Path] | None, Option(help="Your own curves, as CSV or NRML.", **_ASSETS)]
 
 

@@ -9,7 +9,7 @@ import shapely
 from geopandas import GeoDataFrame
 from joblib import Parallel, cpu_count, delayed
 
-from ...layers.errors import NatechError
+from ...layers.errors import NatechError, missing_extra
 from ...layers.fields import ArrayField
 from ...layers.geodesy import move
 from ...layers.geometry import POLYGONS, usable
@@ -40,7 +40,7 @@ def run_stage(run: Run) -> None:
     section = run.study.route
     assert section is not None
     if find_spec("anuga") is None:
-        raise NatechError('Routing needs ANUGA, which is not installed. Install it with: pip install "natech[routing]"')
+        raise missing_extra("Routing", "ANUGA", "routing")
     if run.folder is None:
         raise NatechError("Routing writes its runs as files. Give an output folder.")
     grid, valley, dam_line = _read_valley(run, section)

@@ -31,6 +31,7 @@ FORMS = {
     "empty rows and columns": ",id,name,depth_m,\n,,,,\n,007,Sète,1.25,\n\n,012,Köln,1200.5,\n,,,,\n".encode(),
     "case and spaces": " ID , Name ,Depth (M) \n 007 , Sète , 1.25\n012,Köln,1200.5 \n".encode(),
     "all quoted": '"id","name","depth_m"\n"007","Sète","1.25"\n"012","Köln","1200.5"'.encode(),
+    "units in cells": CLEAN.replace("5\n", "5 m\n").encode(),
     "comments": ("# exported\n" + CLEAN + "# end\n").encode(),
 }
 

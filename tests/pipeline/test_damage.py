@@ -122,6 +122,12 @@ def test_outline_gives_the_diameter_in_any_crs(tmp_path, crs):
     assert "default_height_m" in result["flood_note"][0]
 
 
+def test_labels_in_another_code_page(tmp_path):
+    (tmp_path / "a.csv").write_bytes("type;x;y\nSoğutma pompası;500050;4000050\n".encode("cp1254"))
+    options = {"crs": "EPSG:32633", "encoding": "cp1254", "types": {"Soğutma pompası": "pump"}}
+    assert damage(tmp_path / "a.csv", pga=strip(tmp_path, "p", [0.81]), **options)["release"][0] == 0.5
+
+
 def test_a_misspelt_default_is_refused(tmp_path):
     with pytest.raises(NatechError, match=r"'heigth_m'.*Did you mean 'height_m'"):
         damage(assets(on_strip(0)), type="tank-anchored", defaults={"heigth_m": 12}, **tsunami(tmp_path))
