@@ -32,6 +32,8 @@ def read_event_set(path: Path) -> EventTable:
     """
     table = read_table(path, expect=("event", "peril", "rate", "return_period", "damage"))
     names = table.text(*_EVENT)
+    totals = np.array([name.casefold() in ("total", "totals", "sum") for name in names])
+    _refuse(table, totals, "this row looks like a total, and would be simulated as an event. Remove or rename it")
     if table.find(*_RATE) or not table.find(*_RETURN_PERIOD):
         rate = table.numbers(*_RATE)
         _refuse(table, rate < 0, "the rate is negative. Give a rate per year, or 0 for a secondary event")

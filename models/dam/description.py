@@ -76,12 +76,12 @@ CONCEPTUAL_OUTLETS = (
         shaking=Lognormal(mu=-1.85, sigma=0.18), recovery_per_yr=0.67, stops_at=0.15,
     ),
     Outlet(
-        name="bottom_outlet", kind="gated", coefficient=0.6, area_m2=2.5, sill_m=1.0,
+        name="bottom_outlet", kind="gated", coefficient=0.6, area_m2=2.5, sill_m=5.0,
         shaking=Lognormal(mu=-1.95, sigma=0.19), malfunction=Lognormal(mu=-12, sigma=4, cap=0.25),
         recovery_per_yr=4.0, stops_at=0.1,
     ),
     Outlet(
-        name="hydropower", kind="gated", coefficient=0.2, area_m2=2.0, sill_m=2.0,
+        name="hydropower", kind="gated", coefficient=0.2, area_m2=2.0, sill_m=25.0,
         shaking=Lognormal(mu=-1.6, sigma=0.29), malfunction=Lognormal(mu=-11, sigma=3.8, cap=0.3),
         recovery_per_yr=1.0, stops_at=0.5,
     ),
@@ -121,7 +121,8 @@ class Reservoir(Part):
     excess_mm3: Positive = assumed(103.5)
     crest_mm3: Positive = 107.0
     failure_mm3: Positive = 107.2
-    spill_to_crest_m: Positive = 5.0
+    spill_to_crest_m: Positive = assumed(2.45)
+    """The default puts the supply level 5 m below the crest, which is the freeboard of D4.1."""
     inflow_mm3_yr: Positive = 120.0
     inflow_shares: Months = assumed((1.5, 3, 11, 22, 24, 19, 9, 4.5, 2, 1.5, 1.25, 1.25))
     target_shares: Months = assumed((0.05, 0.03, 0.04, 0.15, 0.4, 0.68, 0.9, 1, 0.95, 0.77, 0.54, 0.29))

@@ -18,6 +18,7 @@ from .description import DamSystem, Earthquakes, Floods, Lognormal
 BIN_DECADES = 0.3
 LAST_EDGE_YR = 10**6.1
 EARTHQUAKE, FLOOD, EROSION = range(3)
+SIZE_MARK, DURATION_MARK = range(2)
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,11 @@ class Hazards:
 
     def blows(self, event: IntArray, marks: FloatArray) -> Blows:
         """The sizes of occurrences, from their bins and uniform marks."""
-        exceedance = 1 / self.edge_yr[event] - marks[:, 0] * self.events.rate_per_yr[event]
+        exceedance = 1 / self.edge_yr[event] - marks[:, SIZE_MARK] * self.events.rate_per_yr[event]
         floods = self.dam.floods
-        duration = floods.duration_hours * np.exp(floods.duration_sigma * ndtri(np.maximum(marks[:, 1], 1e-16)))
+        duration = floods.duration_hours * np.exp(
+            floods.duration_sigma * ndtri(np.maximum(marks[:, DURATION_MARK], 1e-16))
+        )
         return Blows(self.hazard[event], 1 / np.maximum(exceedance, 1e-15), duration)
 
 

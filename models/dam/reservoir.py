@@ -18,6 +18,8 @@ MONTH_S = YEAR_S / 12
 QUIET_STEPS = 48
 # A drawdown eases off over this time as the lake empties, so that no step can overdraw it.
 DRAIN_S = 2 * 86_400.0
+# No outlet draws the last of the water, however low its sill.
+DEAD_SHARE = 0.01
 TRACE_COLUMNS = ("time_s", "volume_m3", "target_m3", "inflow_m3s", "outflow_m3s", "capacity_m3s")
 
 
@@ -55,7 +57,10 @@ class Lakes(NamedTuple):
 
 
 def build_works(dam: DamSystem) -> Works:
-    """Fit the quadratic volume curve through the foot, the spillway's level and the crest, and convert units."""
+    """Fit the quadratic volume curve through the foot, the spillway's level and the crest, and convert units.
+
+    In a valley that widens fast the curve comes back to 0 above the foot, and the lake is empty at that level.
+    """
     body, lake, outlets = dam.body, dam.reservoir, dam.outlets
     spill_m, spill_m3, crest_m3 = body.height_m - lake.spill_to_crest_m, lake.spill_mm3 * 1e6, lake.crest_mm3 * 1e6
     a = (crest_m3 / body.height_m - spill_m3 / spill_m) / lake.spill_to_crest_m
@@ -79,7 +84,7 @@ def build_works(dam: DamSystem) -> Works:
         hydrograph=np.array(dam.floods.hydrograph, float),
         steering_s=lake.steering_days * 86_400.0,
         step_s=dam.step_hours * 3_600.0,
-        dead_m3=float(max(0.0, a * sills.min() ** 2 + b * sills.min())),
+        dead_m3=float(max(DEAD_SHARE * spill_m3, a * sills.min() ** 2 + b * sills.min())),
         spill_m3=spill_m3,
         crest_m3=crest_m3,
         failure_m3=lake.failure_mm3 * 1e6,
@@ -146,6 +151,8 @@ def _flows(
     area = max(2 * works.curve_a * level + works.curve_b, 1.0)
     # Open gates count fourfold, as the end of a drawdown is too abrupt for long steps. The cap is for their sills.
     stiffness = free_per_m / area + (min(4 * gated_per_m / area, 1 / 7_200) if wanted > free + gated else 0.0)
+    if lakes.drawdown[year] and wanted <= free + gated and volume > 1.1 * works.dead_m3:
+        stiffness += 4 / DRAIN_S
     return target, inflow, outflow, free + gated, stiffness
 
 

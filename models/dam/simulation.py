@@ -9,14 +9,15 @@ from ..base import FloatArray, IntArray, ModelError
 from ..multirisk.engine import simulate
 from ..multirisk.events import Interactions
 from ..multirisk.rates import Estimate, group_rates, probabilities
-from ..multirisk.sampling import Years, draw_weighted_years, draw_years
+from ..multirisk.sampling import Years, draw_weighted_years, draw_years, favour_high_marks
 from .description import DamSystem
-from .hazards import Blows, Hazards, hazard_names
+from .hazards import DURATION_MARK, FLOOD, Blows, Hazards, hazard_names
 from .reservoir import YEAR_S
 from .system import CAUSES, OVERTOPPING_MARKS, STANDING, DamYears
 from .timeline import Timeline, play_year
 
 MAX_ROUTED_YEARS = 2_000_000
+MAX_ROUTING_STEPS = 5_000_000_000
 PILOT_YEARS = 5_000
 
 
@@ -106,10 +107,10 @@ def simulate_dam(dam: DamSystem, *, simulations: int, seed: int, weighted: bool 
     routed = simulations * (1 if weighted else -np.expm1(-events.rate_per_yr.sum()))
     if routed > MAX_ROUTED_YEARS:
         raise ModelError(f"{routed:,.0f} years to route exceed the limit of {MAX_ROUTED_YEARS:,}. Simulate fewer.")
-    ordinary = _ordinary_outcomes(dam)
+    ordinary = _ordinary_outcomes(dam, routed)
     pilot, draw, *walks = np.random.default_rng(seed).spawn(4)
     if weighted:
-        drawn = draw_weighted_years(events, simulations, draw, focus=_focus(hazards, pilot))
+        drawn = _draw_weighted(hazards, simulations, draw, _focus(hazards, pilot))
     else:
         drawn = draw_years(events, simulations, draw)
     if not len(drawn):
@@ -119,6 +120,12 @@ def simulate_dam(dam: DamSystem, *, simulations: int, seed: int, weighted: bool 
         name: DamRun(*_walk(hazards, drawn, luck, walk, interacting=name == "interacting"), ordinary)
         for name, walk in zip(("independent", "interacting"), walks, strict=True)
     }
+
+
+def _draw_weighted(hazards: Hazards, simulations: int, rng: np.random.Generator, focus: FloatArray) -> Years:
+    """Favour long floods too: a lake is filled by a flood's volume, which a modest peak can bring if it lasts."""
+    drawn = draw_weighted_years(hazards.events, simulations, rng, focus=focus)
+    return favour_high_marks(drawn, hazards.hazard[drawn.event] == FLOOD, DURATION_MARK, rng)
 
 
 def _walk(
@@ -136,7 +143,7 @@ def _focus(hazards: Hazards, rng: np.random.Generator) -> FloatArray:
     """
     rate = hazards.events.rate_per_yr
     even = np.full(len(rate), 1 / len(rate))
-    drawn = draw_weighted_years(hazards.events, PILOT_YEARS, rng, focus=even)
+    drawn = _draw_weighted(hazards, PILOT_YEARS, rng, even)
     _, system = _walk(hazards, drawn, rng.random((len(drawn), OVERTOPPING_MARKS)), rng, interacting=True)
     rarity = 1 / rate[drawn.event]
     blame = (drawn.weight / drawn.total(rarity))[drawn.year] * rarity
@@ -147,15 +154,21 @@ def _focus(hazards: Hazards, rng: np.random.Generator) -> FloatArray:
     return (even + shares.get("failure", even) + np.mean([even, *shares.values()], axis=0)) / 3
 
 
-def _ordinary_outcomes(dam: DamSystem) -> tuple[str, ...]:
+def _ordinary_outcomes(dam: DamSystem, routed: float) -> tuple[str, ...]:
+    """Play a year without events, and refuse a dam that is overtopped in it or would take too long to route."""
     nothing = np.empty(0)
-    outcomes = play_year(dam, nothing, Blows(np.empty(0, np.int64), nothing, nothing)).outcomes
-    if "overtopping" in outcomes:
+    year = play_year(dam, nothing, Blows(np.empty(0, np.int64), nothing, nothing))
+    if (steps := len(year.steps["day"])) * routed > MAX_ROUTING_STEPS:
+        raise ModelError(
+            f"This reservoir takes {steps:,} steps a year, so {routed:,.0f} years exceed the limit of "
+            f"{MAX_ROUTING_STEPS:,} steps. Simulate fewer, or lengthen step_hours."
+        )
+    if "overtopping" in year.outcomes:
         raise ModelError(
             "The dam is overtopped in a year without any event, as its outlets cannot pass the ordinary inflow. "
             "Check their sizes and sills, and that inflow_mm3_yr is in millions of m³."
         )
-    return outcomes
+    return year.outcomes
 
 
 def _spell(hazards: list[str], cause: str) -> str:

@@ -3,11 +3,12 @@
 A "year" here is one simulation, whatever the length of its period.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
-from ..base import FloatArray, IntArray, ModelError
+from ..base import BoolArray, FloatArray, IntArray, ModelError
 from .events import EventSet
 
 MAX_YEARS = 1_000_000_000
@@ -15,6 +16,7 @@ MAX_OCCURRENCES = 10_000_000
 MARKS = 2
 # The share of weighted years that are given two events, for outcomes that need a coincidence.
 PAIR_SHARE = 0.25
+TAIL_SHIFT = 2.5
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,19 @@ def draw_weighted_years(events: EventSet, simulations: int, rng: np.random.Gener
     two = one**2 - np.bincount(year, ratio**2)
     weight = 1 / (simulations * ((1 - PAIR_SHARE) * one + PAIR_SHARE * np.maximum(two, 0)))
     return _place(events, simulations, 1.0, weight, year, event, rng)
+
+
+def favour_high_marks(years: Years, chosen: BoolArray, mark: int, rng: np.random.Generator) -> Years:
+    """Draw one mark of the chosen occurrences again, half of the time from its upper tail, and correct the weights.
+
+    The tail is a normal law shifted by `TAIL_SHIFT` deviations. The other half keeps any weight from over doubling.
+    """
+    count = np.count_nonzero(chosen)
+    normal = rng.standard_normal(count) + TAIL_SHIFT * (rng.random(count) < 0.5)
+    marks, log_odds = years.marks.copy(), np.zeros(len(chosen))
+    marks[chosen, mark] = np.minimum(ndtr(normal), 1 - 1e-16)
+    log_odds[chosen] = np.log(0.5 + 0.5 * np.exp(TAIL_SHIFT * normal - TAIL_SHIFT**2 / 2))
+    return replace(years, marks=marks, weight=years.weight * np.exp(-years.total(log_odds)))
 
 
 def _check_size(simulations: int, events_each: float) -> None:

@@ -5,12 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .base import Fraction, Location, Positive, Section, Several
+from .cascade import FaultSource, GroundMotion
 
 
 class GenericBuilding(Section):
     """The building that stands in every cell of the grid when the study has no assets."""
 
     grid_deg: Positive = 0.05
+    vs30_ms: Positive = 300.0
     storeys: Annotated[int, Field(ge=1, le=40)] = 1
     storey_height_m: Positive = 7.0
     yield_drift: Positive = 0.01
@@ -19,16 +21,12 @@ class GenericBuilding(Section):
     drift_factor: Positive | None = None
 
 
-class Clustering(Section):
+class Clustering(FaultSource):
     """The keys are described in docs/multi-risk.md."""
 
-    faults: Location | None = None
-    layer: str | None = None
-    columns: dict[str, str] = Field(default_factory=dict)
     bbox: tuple[float, float, float, float] | None = None
     slip_rates: Location | None = None
     default_top_km: Annotated[float, Field(ge=0)] = 0.0
-    default_width_km: Positive = 15.0
     tolerance_km: Positive = 3.0
     max_length_km: Annotated[float, Field(ge=1)] = 60.0
     moment_units: Literal["m2-dyncm", "km2-nm"] = "m2-dyncm"
@@ -41,7 +39,7 @@ class Clustering(Section):
     friction: Fraction = 0.4
     constitutive_bar: Positive = 0.1
     years: Annotated[int, Field(ge=1)] = 1_000_000
-    vs30_ms: Positive = 300.0
+    shaking: GroundMotion = GroundMotion()
     building: GenericBuilding = GenericBuilding()
     map_segment: str | None = None
 

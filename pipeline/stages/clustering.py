@@ -69,16 +69,17 @@ def run_stage(run: Run) -> None:
 
 def _buildings(run: Run, settings: Clustering, sources: Sources, grid: FloatArray) -> Footprints:
     own = settings.building
-    building = Building(**own.model_dump(exclude={"grid_deg"}, exclude_none=True))
-    note = f"period {building.period_s:.2f} s, shaken by {building.measure}; ductility {building.ductility:g}"
+    building = Building(**own.model_dump(exclude={"grid_deg", "vs30_ms"}, exclude_none=True))
+    note = f"{building.measure} for its {building.period_s:.2f} s; Vs30 {own.vs30_ms:g}; ductility {own.ductility:g}"
     run.results.used(
         [
+            ground_motion_model().provenance,
             Provenance("Generic building", _SOURCE, "published", note),
             assumption("Building drift", own, "drift_factor", why="4/π × Sd / h × sin(π / 2n)", status="unverified"),
             assumption("Building damage below yield", own, "elastic_exponent", why="illegible in the source"),
         ]
     )
-    return building_footprints(building, sources.ruptures, grid, ground_motion_model(), vs30_ms=settings.vs30_ms)
+    return building_footprints(building, sources.ruptures, grid, ground_motion_model(), vs30_ms=own.vs30_ms)
 
 
 def _add_grid(
@@ -103,11 +104,10 @@ def _add_grid(
 
 
 def _provenance(settings: Clustering) -> Iterator[Provenance]:
-    yield from (GENMR, ground_motion_model().provenance)
+    yield GENMR
     yield Provenance("Coulomb stress", "Half-space dislocations by cutde; Poisson's ratio 0.25", "published")
     yield Provenance("Triggering by stress", f"Toda et al. 1998 and Dieterich 1994, as in {_SOURCE}", "published")
     status = "published" if settings.moment_units == "m2-dyncm" else "unverified"
     yield Provenance("Moment from area", f"Yen and Ma 2011, as in {_SOURCE}", status, f"in {settings.moment_units}")
     yield assumption("Straight segments", settings, "tolerance_km", why="how far a trace may stray from its segment")
     yield assumption("Segment length", settings, "max_length_km", why="those of the source reach 53 km")
-    yield assumption("Site condition", settings, "vs30_ms", why="soft soil everywhere, as in the source")

@@ -5,16 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from affine import Affine
 
 from ...layers.errors import NatechError
-from ...layers.fields import Field
-from ...layers.geodesy import WGS84
-from ...layers.grid import Grid
 from ...models.base import FloatArray, IntArray, Provenance
 from ...models.faults import correlation
-from ...models.faults.ground_motion import ground_motion_model
-from ...models.faults.ruptures import Rupture
+from ...models.faults.ground_motion import GroundMotionModel
 from ...models.fragility import RATIO
 from ...models.multirisk.clustering import Footprints
 from ..assess.driver import assess_assets
@@ -25,28 +20,10 @@ from ..assess.perils import PerilResult, over_events, respond
 from ..context import Run
 from ..sections.clustering import Clustering
 from .clustering_sources import Sources
+from .fault_model import Earthquake
+from .shaking_fields import DEFAULT_VS30_MS, CellCache, Ground, ShakingField
 
 MAX_ASSET_SHAKINGS = 1_000_000_000
-REACH_KM = 200.0
-_CELL_DEG = 0.005
-_WORLD = Grid(Affine(_CELL_DEG, 0, -180, 0, -_CELL_DEG, 90), round(180 / _CELL_DEG), round(360 / _CELL_DEG), WGS84)
-
-
-class _Shaking(Field):
-    """One rupture's median shaking, or the deviation of its logarithm, computed for the cells that are read."""
-
-    support, name = _WORLD, "the segments' shaking"
-
-    def __init__(self, rupture: Rupture, measure: str, vs30_ms: float, *, sigma: bool) -> None:
-        self._rupture, self._measure, self._vs30_ms, self._sigma = rupture, measure, vs30_ms, sigma
-
-    def read(self, cells: IntArray) -> FloatArray:
-        rupture = self._rupture
-        km = np.zeros(len(cells)) if self._sigma else rupture.distance_km(np.column_stack(_WORLD.centres(cells)))
-        motion = ground_motion_model().predict(
-            self._measure, rupture.magnitude, km, rake_deg=rupture.rake_deg, vs30_ms=self._vs30_ms
-        )
-        return motion.total if self._sigma else np.where(km <= REACH_KM, motion.median, 0.0)
 
 
 def asset_footprints(run: Run, settings: Clustering, sources: Sources) -> tuple[Footprints, FloatArray, str] | None:
@@ -56,18 +33,17 @@ def asset_footprints(run: Run, settings: Clustering, sources: Sources) -> tuple[
     """
     exposures = [source.whole() for source in run.assets]
     curves = [c for exposure in exposures for kind, _ in exposure.by_type for c in kind.shake.curve_sets]
+    ground = Ground(run, settings.shaking)
+    ground.warn_of_magnitudes(sources.quakes.magnitude.tolist())
     measures = sorted({"pga", "pgv", *(curve.im for curve in curves if curve.im.startswith("sa"))})
-    hazards = [
-        {
-            measure + "_sigma" * sigma: _Shaking(rupture, measure, settings.vs30_ms, sigma=sigma)
-            for measure in measures
-            for sigma in (False, True)
-        }
-        for rupture in sources.ruptures
-    ]
+    cache, names = CellCache(ground), [name for measure in measures for name in (measure, f"{measure}_sigma")]
+    quakes = [Earthquake("segment", part.magnitude, part.rake_deg, (part,)) for part in sources.ruptures]
+    hazards = [{name: ShakingField(cache, quake, name) for name in names} for quake in quakes]
     layers = [_Layer(exposure, hazards, measures) for exposure in exposures]
     if not any(layer.medians["pga"].any() or np.isnan(layer.medians["pga"]).all() for layer in layers):
-        raise NatechError(f"No asset lies within {REACH_KM:g} km of a fault. Check the CRS and axes of both layers.")
+        raise NatechError(
+            f"No asset lies within {ground.reach_km:g} km of a fault. Check the CRS and axes of both layers."
+        )
     suffix = "_clustering" * any(result.job.kind == "risk" for result in run.assessed)
     annual = partial(_annual_risk, rates=sources.quakes.rate_per_yr, hazards=hazards)
     assess_assets(run, [Job("risk", "annual risk from the fault segments", [annual], suffix)])
@@ -85,10 +61,10 @@ def asset_footprints(run: Run, settings: Clustering, sources: Sources) -> tuple[
             f"The assets would be shaken {shakings:,.0f} times in all, over the limit of {MAX_ASSET_SHAKINGS:,}. "
             "Simulate fewer years, or keep to the faults near them with bbox."
         )
-    note = f"the same residual drives all measures; no shaking beyond {REACH_KM:g} km"
+    note = "the same residuals drive all measures of shaking"
     run.results.used([correlation.PROVENANCE, Provenance("Shaking at the assets", "natech", "assumed", note)])
     label = "Loss (in the assets' currency)" if in_money else "Loss (sum of damage ratios)"
-    return _sampler(layers, sources, measures, settings.vs30_ms), np.nan_to_num(value), label
+    return _sampler(layers, sources, measures, ground.model), np.nan_to_num(value), label
 
 
 def _annual_risk(exposure: Exposure, *, rates: FloatArray, hazards: Sequence[Hazard]) -> PerilResult:
@@ -122,7 +98,9 @@ class _Layer:
         return ratio[:, self.rows]
 
 
-def _sampler(layers: Sequence[_Layer], sources: Sources, measures: Sequence[str], vs30_ms: float) -> Footprints:
+def _sampler(
+    layers: Sequence[_Layer], sources: Sources, measures: Sequence[str], model: GroundMotionModel
+) -> Footprints:
     degrees = np.concatenate([np.column_stack(layer.exposure.footprints.lonlat)[layer.rows] for layer in layers])
     ranges_km = [correlation.correlation_range_km(measure) for measure in measures]
     residuals = correlation.ResidualSampler(degrees, ranges_km, cross_correlation=1.0)
@@ -134,9 +112,7 @@ def _sampler(layers: Sequence[_Layer], sources: Sources, measures: Sequence[str]
         rupture, factors = sources.ruptures[segment], {}
         draws = residuals.draw([int(rng.integers(2**63))], range(count))
         for measure, (between, within) in zip(measures, draws, strict=True):
-            motion = ground_motion_model().predict(
-                measure, rupture.magnitude, 0.0, rake_deg=rupture.rake_deg, vs30_ms=vs30_ms
-            )
+            motion = model.predict(measure, rupture.magnitude, 0.0, rake_deg=rupture.rake_deg, vs30_ms=DEFAULT_VS30_MS)
             factors[measure] = np.exp(motion.between * between + motion.within * within).T
         damage = [
             layer.damage(segment, {measure: factor[:, start:end] for measure, factor in factors.items()})

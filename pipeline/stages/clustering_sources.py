@@ -9,7 +9,6 @@ import shapely
 from geopandas import GeoDataFrame
 
 from ...layers.errors import NatechError
-from ...layers.faults import read_faults
 from ...layers.geodesy import WGS84
 from ...layers.output.layer import free_names
 from ...layers.slip_rates import read_slip_rates
@@ -19,6 +18,7 @@ from ...models.multirisk.events import EventSet
 from ...models.multirisk.segments import Earthquakes, Segments, characteristic_earthquakes, straighten
 from ..context import Run
 from ..sections.clustering import Clustering
+from .fault_model import FaultModel
 from .multirisk_results import assumption
 
 _NEEDED = {"rake_deg": "rake", "dip_deg": "dip", "slip_rate_mmyr": "slip rate above 0"}
@@ -59,11 +59,12 @@ class Sources:
 
 
 def read_sources(run: Run, settings: Clustering) -> Sources:
-    if settings.faults is None:
+    if settings.faults is None and "faults" not in run.frames:
         raise NatechError("[clustering] has no faults. Add the path of a fault layer.")
-    faults = read_faults(settings.faults, layer=settings.layer, columns=settings.columns, crs=run.study.crs)
+    model = FaultModel(run, settings)
+    faults, where = model.frame, model.where
     traces = faults.geometry.to_crs(WGS84).to_numpy()
-    status = _triage(run, settings, faults, traces)
+    status = _triage(run, settings, faults, traces, where)
     used = faults.loc[status == "ok"]
 
     def column(name: str) -> FloatArray:
@@ -74,13 +75,13 @@ def read_sources(run: Run, settings: Clustering) -> Sources:
         if unknown.any():
             run.results.warn(f"{unknown.sum():,} faults have no {name}, and take {key} = {getattr(settings, key):g}.")
             run.results.used([assumption(f"Fault {name}", settings, key, why="where the layer has none")])
-        return np.where(unknown, getattr(settings, key), column(name))
+        return np.where(unknown, getattr(settings, key) or 0.0, column(name))
 
     top_km = np.maximum(or_default("top_km"), 0)
     try:
         segments = straighten(
             traces[status == "ok"],
-            dip_deg=column("dip_deg"),
+            dip_deg=or_default("dip_deg"),
             top_km=top_km,
             width_km=or_default("width_km"),
             below_trace_km=np.nan_to_num(top_km - np.maximum(column("trace_depth_km"), 0)),
@@ -88,7 +89,7 @@ def read_sources(run: Run, settings: Clustering) -> Sources:
             max_length_km=settings.max_length_km,
         )
     except ModelError as error:
-        raise NatechError(f"{settings.faults.name}: {error}") from error
+        raise NatechError(f"{where}: {error}") from error
     slip_mmyr = column("slip_rate_mmyr")[segments.fault]
     quakes = characteristic_earthquakes(
         segments.length_km,
@@ -108,10 +109,9 @@ def read_sources(run: Run, settings: Clustering) -> Sources:
     return Sources(faults, segments, quakes, events, column("rake_deg")[segments.fault])
 
 
-def _triage(run: Run, settings: Clustering, faults: GeoDataFrame, traces: np.ndarray) -> np.ndarray:
+def _triage(run: Run, settings: Clustering, faults: GeoDataFrame, traces: np.ndarray, where: str) -> np.ndarray:
     """Each fault's status. A table of slip rates is entered in `faults`, and selects those that it lists."""
-    assert settings.faults is not None
-    where, chosen = settings.faults.name, np.ones(len(faults), bool)
+    chosen = np.ones(len(faults), bool)
     if settings.slip_rates:
         rates = read_slip_rates(settings.slip_rates)
         # The pieces of a fault are numbered .1, .2 and so on, and share its slip rate.
@@ -129,6 +129,7 @@ def _triage(run: Run, settings: Clustering, faults: GeoDataFrame, traces: np.nda
             raise NatechError(f"{where}: no fault meets the bbox. Give it as west, south, east, north in degrees.")
     lacks = {word: faults[name].isna().to_numpy() for name, word in _NEEDED.items()}
     lacks[_NEEDED["slip_rate_mmyr"]] = ~(faults["slip_rate_mmyr"].to_numpy(float) > 0)
+    lacks["dip"] = lacks["dip"] & (settings.default_dip_deg is None)
     lacking = np.any(list(lacks.values()), axis=0)
     status = np.select(
         [shapely.is_missing(traces), ~chosen, lacking], ["no_geometry", "outside", "missing_input"], "ok"

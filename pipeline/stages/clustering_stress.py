@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from affine import Affine
 from geopandas import GeoDataFrame
+from shapely import affinity
 
 from ...layers.errors import NatechError, suggest
 from ...layers.fields import ArrayField
@@ -24,7 +25,7 @@ from .clustering_sources import Sources
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAP_CELLS = 240
+MAP_CELLS = 320
 NAMED_TICKS = 45
 _BREAKS_BAR = (-1.0, -0.1, -0.01, 0.01, 0.1, 1.0)
 _STATUS_COLOURS = {"ok": "#009e73", "outside": "#56b4e9", "missing_input": "#d55e00"}
@@ -35,7 +36,9 @@ def add_stress(run: Run, settings: Clustering, sources: Sources, transfer: Stres
     source = _mapped_segment(settings, sources, matrix)
     segments = sources.frame().assign(stress_bar=matrix[source])
     sizes = Graduated("magnitude", "Magnitude", round_breaks(quakes.magnitude, classes=5), size=1.6)
-    received = Graduated("stress_bar", f"Stress change from {names[source]} (bar)", _BREAKS_BAR, "change", size=2.2)
+    received = Graduated(
+        "stress_bar", f"Mean on each segment, from {names[source]} (bar)", _BREAKS_BAR, "change", size=2.2
+    )
     results.add_layer("clustering_segments", segments, sizes, received)
     results.add_layer(
         "clustering_faults", sources.faults, Categorical("status", "Status", _STATUS_COLOURS), visible=False
@@ -50,8 +53,12 @@ def add_stress(run: Run, settings: Clustering, sources: Sources, transfer: Stres
         f"{number(1 / quakes.rate_per_yr.sum())} years."
     )
 
+    if run.folder is None:
+        return
     field = _stress_field(transfer, source)
-    around = Graduated("", "Stress change (bar)", _BREAKS_BAR, "change", area=True, opacity=0.75)
+    around = Graduated(
+        "", "On planes like the rupture's, at mid-depth (bar)", _BREAKS_BAR, "change", area=True, opacity=0.75
+    )
     results.add_raster("coulomb_stress", field, around, unit="bar", visible=True)
     planes = GeoDataFrame(geometry=shapely.polygons(sources.segments.corners[:, :, :2]), crs=WGS84)
     results.add_map(
@@ -69,8 +76,8 @@ def add_stress(run: Run, settings: Clustering, sources: Sources, transfer: Stres
         (field, around),
         *outlined,
         (own, Plain("The rupture's upper edge", "#009e73", size=3.2)),
-        focus=[field],
-        caption="ground: on like planes at mid-depth; segments: the mean on their own planes",
+        focus=[GeoDataFrame(geometry=[affinity.scale(shapely.box(*field.support.bounds), 0.55, 0.55)], crs=WGS84)],
+        caption="red is nearer to failure",
     )
     draw = partial(_draw_matrix, matrix=matrix, names=names.tolist())
     results.add_figure("clustering_stress", "Coulomb stress matrix", draw, size=(7.5, 6.3))
@@ -87,15 +94,15 @@ def _mapped_segment(settings: Clustering, sources: Sources, matrix: FloatArray) 
 
 
 def _stress_field(transfer: StressTransfer, source: int) -> ArrayField:
-    """The stress change on a square that reaches about two fault lengths from the source."""
+    """The stress change on a square that reaches about four fault lengths from the source."""
     lon, lat = transfer.segments.corners[source, :, :2].mean(axis=0)
-    half_lat = max(2 * transfer.segments.length_km[source], 50) / 111
+    half_lat = max(4 * transfer.segments.length_km[source], 120) / 111
     half_lon = half_lat / np.cos(np.radians(lat))
     steps = 2 * half_lon / MAP_CELLS, -2 * half_lat / MAP_CELLS
     grid = Grid(Affine(steps[0], 0, lon - half_lon, 0, steps[1], lat + half_lat), MAP_CELLS, MAP_CELLS, WGS84)
     row, column = np.divmod(np.arange(grid.size), MAP_CELLS)
     values = transfer.field_bar(source, np.column_stack(grid.to_world(column + 0.5, row + 0.5)))
-    return ArrayField(grid, values.reshape(MAP_CELLS, MAP_CELLS), "Coulomb stress")
+    return ArrayField(grid, values.reshape(MAP_CELLS, MAP_CELLS), "the fault layer")
 
 
 def _draw_matrix(figure: "Figure", *, matrix: FloatArray, names: list[str]) -> None:

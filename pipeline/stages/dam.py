@@ -22,6 +22,8 @@ from . import dam_figures as figures
 from .multirisk_results import GENMR, spell_interval, with_interval
 
 WANTED_PRECISION = 0.1
+# A lake that holds less than this releases no flood.
+EMPTY_M3 = 1_000.0
 
 
 def run_stage(run: Run) -> None:
@@ -49,7 +51,7 @@ def _flood_valley(run: Run, dam: Dam, years: DamRun) -> None:
         run,
         breach.Dam(dam.body.height_m, works.crest_m3, storage_exponent=storage_exponent(works), **options),
         rate=failures.rate_per_yr,
-        volume_m3=failures.volume_m3,
+        volume_m3=np.where(failures.volume_m3 < EMPTY_M3, 0.0, failures.volume_m3),
         overtopping=failures.cause == CAUSES.index("overtopping"),
     )
 

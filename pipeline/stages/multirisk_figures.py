@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...layers.output.styles import number
 from ...models.multirisk.patterns import Amplification, CountFit, Migration
 
 if TYPE_CHECKING:
@@ -87,6 +88,10 @@ def amplifications(figure: "Figure", *, results: Mapping[str, Amplification], lo
             middle_x, middle_y = (np.exp(np.log(values).mean()) for values in (result.initiating, result.aggregate))
             axes.plot(ends, middle_y * (ends / middle_x) ** result.exponent, color=f"C{index}", linewidth=1)
     axes.set(xlabel=f"{loss_label}: the initiating event", ylabel="The same, with all that it sets off")
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        axis.set_major_formatter(lambda value, _: number(value))
+        axis.set_minor_formatter((lambda value, _: number(value)) if high < 20 * low else "")
     axes.legend()
     axes.grid()
 

@@ -7,6 +7,7 @@ from natech.models.base import ModelError
 from natech.models.dam.description import CONCEPTUAL_OUTLETS, DamSystem
 from natech.models.dam.hazards import EARTHQUAKE, EROSION, FLOOD, Blows, Hazards, element_damage, flood_peak_m3s
 from natech.models.dam.hazards import peak_ground_acceleration_g as pga_g
+from natech.models.dam.reservoir import build_works, level_m, storage_exponent
 from natech.models.dam.simulation import simulate_dam
 from natech.models.dam.system import CAUSES
 from natech.models.dam.timeline import design_checks, play_year
@@ -21,6 +22,7 @@ FRAIL = {
 }
 POND = {
     "body": {"height_m": 12, "crest_length_m": 100},
+    "outlets": [outlet.model_dump() | {"sill_m": None} for outlet in CONCEPTUAL_OUTLETS],
     "reservoir": {
         **{"supply_mm3": 0.2, "spill_mm3": 0.2, "excess_mm3": 0.27, "crest_mm3": 0.3, "failure_mm3": 0.31},
         **{"spill_to_crest_m": 2, "inflow_mm3_yr": 200, "target_shares": [1] * 12},
@@ -55,6 +57,13 @@ def test_the_conceptual_dam_passes_the_swiss_rules_and_a_narrow_spillway_does_no
     assert [check.passed for check in design_checks(DamSystem.model_validate(POND))] == [False, False, True]
 
 
+def test_the_conceptual_lake_has_5_m_of_freeboard_and_the_breach_model_gets_its_shape():
+    works = build_works(DAM)
+    levels = level_m(works.curve_a, works.curve_b, np.array([93e6, 100e6, 107e6, 53.5e6]))
+    assert levels[:3] == pytest.approx([85, 87.55, 90], abs=0.02)
+    assert (levels[3] / 90) ** storage_exponent(works) == pytest.approx(0.5)
+
+
 def test_hazard_curves():
     periods = np.array([316.0, 1e4, 1e6])
     assert flood_peak_m3s(DAM.floods, periods) == pytest.approx(stats.genextreme.isf(1 / periods, -0.15, 30, 10), 1e-3)
@@ -78,7 +87,7 @@ def test_a_flood_advances_only_more_frequent_floods():
     [
         ({}, [(150, EARTHQUAKE, 1e4), (160, FLOOD, 316)]),
         ({}, [(190, EARTHQUAKE, 7e5), (200, FLOOD, 1e4)]),
-        ({}, [(210, FLOOD, 1e6), (210.2, FLOOD, 1e3)]),
+        ({}, [(210, FLOOD, 3e4), (210.2, FLOOD, 1e3)]),
         (POND, [(100, FLOOD, 20)]),
     ],
 )
@@ -96,15 +105,15 @@ def test_the_water_balance_closes(changes, blows):
 def test_flood_routing_matches_an_independent_solver():
     lake = {"supply_mm3": 100, "target_shares": [1] * 12, "inflow_shares": [1] * 12}
     dam = DamSystem.model_validate({"reservoir": lake, "outlets": CONCEPTUAL_OUTLETS[:1]})
-    peak, base = stats.genextreme.isf(1e-5, -0.15, 30, 10), 120e6 / 365.25 / 86_400
-    area = np.polyder(np.polyfit([0, 85, 90], [0, 100e6, 107e6], 2))
+    peak, base = stats.genextreme.isf(1e-3, -0.15, 30, 10), 120e6 / 365.25 / 86_400
+    area = np.polyder(np.polyfit([0, 87.55, 90], [0, 100e6, 107e6], 2))
 
     def rise(time, level):
         inflow = base + peak * np.interp(time / 86_400 - 100, np.linspace(0, 1, 9), dam.floods.hydrograph)
-        return (inflow - 0.4 * 15 * np.sqrt(2 * 9.81 * np.maximum(level - 85, 0) ** 3)) / np.polyval(area, level)
+        return (inflow - 0.4 * 15 * np.sqrt(2 * 9.81 * np.maximum(level - 87.55, 0) ** 3)) / np.polyval(area, level)
 
-    solved = integrate.solve_ivp(rise, np.array([90, 101]) * 86_400, [85.27], max_step=600, rtol=1e-8)
-    assert play(dam, (100, FLOOD, 1e5)).steps["level_m"].max() == pytest.approx(solved.y.max(), abs=0.01)
+    solved = integrate.solve_ivp(rise, np.array([90, 101]) * 86_400, [87.8], max_step=600, rtol=1e-8)
+    assert play(dam, (100, FLOOD, 1e3)).steps["level_m"].max() == pytest.approx(solved.y.max(), abs=0.01)
 
 
 def test_operators_follow_the_target_and_elements_recover():
@@ -220,5 +229,7 @@ def test_impossible_dams_are_refused(changes, message):
 def test_refusals_of_a_run():
     with pytest.raises(ModelError, match="without any event"):
         simulate_dam(DamSystem.model_validate({"reservoir": {"inflow_mm3_yr": 1e4}}), simulations=10, seed=1)
+    with pytest.raises(ModelError, match="steps a year"):
+        simulate_dam(DamSystem(step_hours=0.01), simulations=10**6, seed=1)
     with pytest.raises(ModelError, match="exceed the limit"):
         simulate_dam(DAM, simulations=10**7, seed=1)

@@ -11,7 +11,7 @@ from natech.models.multirisk.generic import GENERIC_LINKS, generic_events
 from natech.models.multirisk.losses import Outcome, run_hypotheses, sequence_losses
 from natech.models.multirisk.patterns import amplification, fit_counts, frequent_chains, risk_migration, scenarios
 from natech.models.multirisk.rates import exceedance, group_rates, mean_rate, probabilities, relative_change
-from natech.models.multirisk.sampling import Years, draw_weighted_years, draw_years
+from natech.models.multirisk.sampling import Years, draw_weighted_years, draw_years, favour_high_marks
 
 
 def event_set(**rates):
@@ -165,6 +165,15 @@ def test_weights_recover_rare_events_coincidences_and_their_chains():
     assert years.weight.sum() == pytest.approx(-np.expm1(-events.rate_per_yr.sum()), rel=0.04)
 
 
+def test_favoured_marks_keep_their_law_and_reach_far_into_its_tail():
+    rng = np.random.default_rng(1)
+    drawn = draw_weighted_years(event_set(a=1e-3, b=0.1), 20_000, rng, focus=np.ones(2))
+    years = favour_high_marks(drawn, drawn.event == 0, 1, rng)
+    band = np.searchsorted([0.5, 1 - 1e-5], years.marks[:, 1]) + 3 * years.event
+    assert_covers(group_rates(years, years.year, band, 6), np.outer([1e-3, 0.1], [0.5, 0.5, 1e-5]).ravel())
+    assert (band == 2).sum() > 100
+
+
 @pytest.mark.parametrize("weighted", [False, True])
 def test_intervals_cover_the_truth_95_times_in_100(weighted):
     events, covered = event_set(a=0.02, b=0.3), 0
@@ -206,8 +215,8 @@ def test_amplification_chains_and_scenarios_of_a_known_history():
     years = by_hand([0, 0, 1, 1, 1, 2, 2], [0, 2, 1, 2, 2, 2, 0], parent=[-1, 0, -1, 2, 3, -1, -1])
     outcome = Outcome("H", "", years, np.array([1.0, 2, 2, 4, 6, 0, 1]))
     result = amplification(outcome)
-    assert (result.initiating.tolist(), result.aggregate.tolist()) == ([1, 2], [2, 12])
-    assert (result.exponent, result.factor) == pytest.approx((np.log2(6), 4))
+    assert (result.initiating.tolist(), result.aggregate.tolist()) == ([1, 2], [3, 12])
+    assert (result.exponent, result.factor) == pytest.approx((2, 5))
     chains, estimate = frequent_chains(years, list("XXY"), top=9)
     assert dict(zip(chains, estimate.value, strict=True)) == pytest.approx({"X → Y": 0.2, "X → Y → Y": 0.1})
     assert np.allclose(sorted(scenarios(outcome).tolist()), [[-1, 12], [np.log10(0.2), 2]])
