@@ -15,7 +15,8 @@ BoolArray = NDArray[np.bool_]
 Geometries = NDArray[np.object_]
 
 THREADS = min(os.cpu_count() or 1, 4)
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:

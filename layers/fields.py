@@ -29,6 +29,10 @@ class Field(ABC):
     def read(self, cells: IntArray) -> FloatArray:
         """The values of these cells; NaN for nodata."""
 
+    def ready_for(self, cells: int) -> bool:
+        """Prepare to give about that many cells. True if many small reads will then cost no more than one large."""
+        return False
+
     def close(self) -> None:  # noqa: B027 - only maps in files have anything to close
         """Let go of any open file. It is opened again if more is read."""
 
@@ -57,6 +61,9 @@ class ArrayField(Field):
     values: FloatArray
     name: str = "map"
     files: tuple[Path, ...] = ()
+
+    def ready_for(self, cells: int) -> bool:
+        return True
 
     def read(self, cells: IntArray) -> FloatArray:
         return self.values.reshape(-1)[cells].astype(np.float64, copy=False)

@@ -1,24 +1,27 @@
 """Maps sampled under assets. The cells under them are found once for each grid and serve every map on it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any, Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from typing import Literal, NamedTuple
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
-from .arrays import BoolArray, FloatArray, Geometries, IntArray, in_threads, run_starts, sum_by
+from .arrays import THREADS, BoolArray, FloatArray, Geometries, IntArray, in_threads, run_starts, sum_by
 from .fields import Field, Support
 from .geodesy import WGS84, distance_m, metres_per_unit, move, same_crs
 from .geometry import LINES, POINTS, POLYGONS, usable
 from .grid import Cover
-from .paths import Edges, Paths, cut_edges
+from .paths import Paths
+from .pieces import Cutter, Pieces, placed
 
 Sampling = Literal["max", "mean", "centroid"]
-_KEPT_CELLS = 5_000_000
-_EDGES_AT_ONCE = 1024  # their pieces then stay in the processor's cache
+_CELLS_AT_ONCE = 4_000_000
+_BLOCKS_AT_ONCE = 40
+_VERTICES_AT_ONCE = 25_000
 
 
 @dataclass(frozen=True)
@@ -31,36 +34,6 @@ class Sample:
     """The share of the asset within the map."""
     with_data: FloatArray
     """The share of the asset on cells that have a value."""
-
-
-@dataclass(frozen=True)
-class Pieces:
-    """Lines cut at cell boundaries, in order along each line."""
-
-    asset: IntArray
-    length_km: FloatArray
-    edge: IntArray
-    """The edge of `paths` that holds the piece."""
-    start: FloatArray
-    end: FloatArray
-    """Fractions along that edge."""
-    paths: Paths
-    """The lines in their own CRS."""
-    _cells: dict[Support, IntArray] = field(default_factory=dict)
-
-    def cells(self, support: Support) -> IntArray:
-        """The cell under the middle of each piece; -1 off the map."""
-        if support not in self._cells:
-            edges = _placed(self.paths, support).as_edges()
-            self._cells[support] = _cells_under(support, edges, self.edge, self.start, self.end)
-        return self._cells[support]
-
-    def read(self, values: Field) -> FloatArray:
-        """The map's value on each piece; NaN for nodata and off the map."""
-        cells = self.cells(values.support)
-        found = np.full(len(cells), np.nan)
-        found[cells >= 0] = values.read(cells[cells >= 0])
-        return found
 
 
 class Footprints:
@@ -121,13 +94,8 @@ class Footprints:
     def pieces(self, *supports: Support) -> Pieces:
         """The lines among the assets, cut at the cell boundaries of these supports."""
         if supports not in self._pieces:
-            lines = self.paths(LINES)
-            placed = {support: _placed(lines, support).as_edges() for support in supports}
-            cut = partial(_cut_block, placed, self._edge_km, lines.owner[lines.path[lines.edges]])
-            blocks = [slice(first, first + _EDGES_AT_ONCE) for first in range(0, len(lines.edges) or 1, _EDGES_AT_ONCE)]
-            asset, length_km, edge, start, end, *cells = map(np.concatenate, zip(*in_threads(cut, blocks), strict=True))
-            known = dict(zip(placed, cells, strict=True))
-            self._pieces[supports] = Pieces(asset, length_km, edge, start, end, lines, known)
+            cutter = Cutter(self.paths(LINES), self._edge_km, supports)
+            self._pieces[supports] = Pieces.joined(in_threads(cutter.cut, cutter.blocks))
         return self._pieces[supports]
 
     def sample(self, fields: Sequence[Field], how: Sampling = "max") -> Sample:
@@ -139,38 +107,47 @@ class Footprints:
         for index, values in enumerate(fields):
             by_support.setdefault(values.support, []).append(index)
         for support, indices in by_support.items():
-            for cover in self._cover(support, centres=how == "centroid"):
-                starts = run_starts(cover.asset)
-                assets, whole = cover.asset[starts], np.add.reduceat(cover.share, starts)
-                reduce = partial(_reduce, cover, starts, how)
-                for index, own in zip(indices, in_threads(reduce, [fields[i] for i in indices]), strict=True):
-                    found, area, share = own
-                    on_map[index, assets] += whole
-                    with_data[index, assets] += whole if share is None else share
-                    value[index, assets] = (np.fmax if how == "max" else np.add)(value[index, assets], found)
-                    weight[index, assets] += area
+            for batch in self._batches(support, centres=how == "centroid"):
+                cells = sum(len(cover.cell) for cover in batch)
+                ready = [fields[index].ready_for(cells) for index in indices]
+                # A file that is read by window is asked once, or each small cover would decode its windows again.
+                together = batch if all(ready) or len(batch) == 1 else _joined(batch)
+                work = [
+                    (i, cover)
+                    for i, at_hand in zip(indices, ready, strict=True)
+                    for cover in (together, batch)[at_hand]
+                ]
+                reduced = in_threads(lambda job: _reduce(fields[job[0]], job[1], how), work)
+                for (index, _), own in zip(work, reduced, strict=True):
+                    on_map[index, own.assets] += own.on_map
+                    with_data[index, own.assets] += own.with_data
+                    weight[index, own.assets] += own.weight
+                    value[index, own.assets] = (np.fmax if how == "max" else np.add)(
+                        value[index, own.assets], own.value
+                    )
         if how != "max":
             value = np.divide(value, weight, out=np.full(shape, np.nan), where=weight > 0)
         return Sample(value, on_map, with_data)
 
-    def _cover(self, support: Support, *, centres: bool) -> Iterator[Cover]:
-        """The cells under the assets, kept for the next map unless they are too many."""
+    def _batches(self, support: Support, *, centres: bool) -> Iterator[list[Cover]]:
+        """The cells under the assets, some millions at a time; kept for the next map if one batch holds them all."""
         if (support, centres) in self._covers:
-            yield from self._covers[support, centres]
+            yield self._covers[support, centres]
             return
-        kept, cells = [], 0
-        for cover in self._centre_cover(support, self.family >= 0) if centres else self._full_cover(support):
-            cells += len(cover.cell)
-            if len(cover.cell):
-                kept = [*kept, cover] if cells <= _KEPT_CELLS else []
-                yield cover
-        if cells <= _KEPT_CELLS:
-            self._covers[support, centres] = kept
+        batch, cells, only = [], 0, True
+        for cover in [self._centre_cover(support, self.family >= 0)] if centres else self._full_cover(support):
+            if cells > _CELLS_AT_ONCE:
+                yield batch
+                batch, cells, only = [], 0, False
+            batch, cells = [*batch, cover] if len(cover.cell) else batch, cells + len(cover.cell)
+        if only:
+            self._covers[support, centres] = batch
+        yield batch
 
-    def _centre_cover(self, support: Support, rows: BoolArray) -> Iterable[Cover]:
+    def _centre_cover(self, support: Support, rows: BoolArray) -> Cover:
         x, y = self.centres
         cell = support.locate(*move(x[rows], y[rows], self.crs, support.crs))
-        return [_on_map(np.flatnonzero(rows), cell, np.ones(len(cell)))]
+        return _on_map(np.flatnonzero(rows), cell, np.ones(len(cell)))
 
     def _full_cover(self, support: Support) -> Iterator[Cover]:
         if (self.family == POINTS).any():
@@ -178,60 +155,74 @@ class Footprints:
             cell = support.locate(*move(points.x, points.y, self.crs, support.crs))
             yield _on_map(points.owner, cell, 1 / np.bincount(points.owner)[points.owner])
         unseen = self.family > POINTS
-        if (self.family == LINES).any():
-            pieces = self.pieces(support)
-            unseen[pieces.asset] = False
-            yield _on_map(pieces.asset, pieces.cells(support), pieces.length_km / self.length_km[pieces.asset])
-        if (self.family == POLYGONS).any():
-            rings = self.paths(POLYGONS)
-            rings = rings if same_crs(self.crs, support.crs) else rings.densified()
-            for cover in support.cover_polygons(_placed(rings, support)):
-                unseen[cover.asset] = False
-                yield cover
+        for cover in chain(self._line_covers(support), self._polygon_covers(support)):
+            unseen[cover.asset] = False
+            yield cover
         if unseen.any():  # a shape too small to measure still has a place
             box = shapely.bounds(self.geometries[unseen])
             unseen[unseen] = (box[:, 2:] - box[:, :2]).max(axis=1) * metres_per_unit(self.crs) < 1
         if unseen.any():
-            yield from self._centre_cover(support, unseen)
+            yield self._centre_cover(support, unseen)
+
+    def _line_covers(self, support: Support) -> Iterator[Cover]:
+        def cover(pieces: Pieces) -> Cover:
+            return _on_map(pieces.asset, pieces.cells(support), pieces.length_km / self.length_km[pieces.asset])
+
+        if (support,) in self._pieces:
+            yield cover(self._pieces[support,])
+        elif not np.isnan(self.length_km).all():
+            cutter = Cutter(self.paths(LINES), self._edge_km, [support])
+            for first in range(0, len(cutter.blocks), _BLOCKS_AT_ONCE):
+                blocks = cutter.blocks[first : first + _BLOCKS_AT_ONCE]
+                yield from in_threads(lambda block: cover(cutter.cut(block)), blocks)
+
+    def _polygon_covers(self, support: Support) -> Iterator[Cover]:
+        if not (self.family == POLYGONS).any():
+            return
+        rings = self.paths(POLYGONS)
+        blocks = placed(rings if same_crs(self.crs, support.crs) else rings.densified(), support).blocks(
+            _VERTICES_AT_ONCE
+        )
+        for first in range(0, len(blocks), 2 * THREADS):
+            # Threads find the first cover of each block. Only very large polygons have more, which are never all held.
+            covers = [support.cover_polygons(block) for block in blocks[first : first + 2 * THREADS]]
+            for head, rest in zip(in_threads(lambda own: list(islice(own, 1)), covers), covers, strict=True):
+                yield from chain(head, rest)
 
 
-def _reduce(
-    cover: Cover, starts: IntArray, how: Sampling, values: Field
-) -> tuple[FloatArray, FloatArray | float, FloatArray | None]:
-    """For each asset: its highest value or its weighted sum, the weight, and the share with data unless all has."""
-    cells = values.read(cover.cell)
-    blank = np.isnan(cells)
-    share = np.add.reduceat(cover.share * ~blank, starts) if blank.any() else None
+class _Reduced(NamedTuple):
+    assets: IntArray
+    value: FloatArray
+    """The highest, or the weighted sum."""
+    weight: FloatArray | float
+    on_map: FloatArray
+    with_data: FloatArray
+
+
+def _reduce(values: Field, cover: Cover, how: Sampling) -> _Reduced:
+    starts, cells = run_starts(cover.asset), values.read(cover.cell)
+    blank, on_map = np.isnan(cells), np.add.reduceat(cover.share, starts)
+    with_data = np.add.reduceat(cover.share * ~blank, starts) if blank.any() else on_map
     if how == "max":
-        return np.fmax.reduceat(cells, starts), 0.0, share
+        return _Reduced(cover.asset[starts], np.fmax.reduceat(cells, starts), 0.0, on_map, with_data)
     area = cover.share if cover.stretch is None else cover.share * cover.stretch
-    if share is not None:
+    if with_data is not on_map:
         cells, area = np.where(blank, 0.0, cells), area * ~blank
-    return np.add.reduceat(cells * area, starts), np.add.reduceat(area, starts), share
+    weight = on_map if area is cover.share else np.add.reduceat(area, starts)
+    return _Reduced(cover.asset[starts], np.add.reduceat(cells * area, starts), weight, on_map, with_data)
 
 
-def _cut_block(placed: dict[Support, Edges], edge_km: FloatArray, asset: IntArray, block: slice) -> list[Any]:
-    """The fields of `Pieces` for some of the edges, then their cells on each support."""
-    own = {support: edges.take(block) for support, edges in placed.items()}
-    crossings = [pair for support, edges in own.items() for pair in support.crossings(edges)]
-    edge, start, end = cut_edges(len(edge_km[block]), *crossings)
-    length_km = edge_km[block][edge] * (end - start)
-    real = (end - start > 1e-9) & (length_km > 0)  # a line through a corner does not touch the cells beside it
-    if not real.all():
-        edge, start, end, length_km = edge[real], start[real], end[real], length_km[real]
-    cells = [_cells_under(support, edges, edge, start, end) for support, edges in own.items()]
-    return [asset[block][edge], length_km, edge + block.start, start, end, *cells]
-
-
-def _cells_under(support: Support, edges: Edges, edge: IntArray, start: FloatArray, end: FloatArray) -> IntArray:
-    cells = support.locate(*edges.along(edge, (start + end) / 2))
-    # On the far side of the Earth a projection tears a short edge into one that crosses the whole map.
-    torn = (np.abs(edges.dx) + np.abs(edges.dy)) * metres_per_unit(support.crs) > 1e6
-    return np.where(torn[edge], -1, cells) if torn.any() else cells
-
-
-def _placed(paths: Paths, support: Support) -> Paths:
-    return paths.moved(support.crs, (support.bounds[0] + support.bounds[2]) / 2) if len(paths.x) else paths
+def _joined(covers: list[Cover]) -> list[Cover]:
+    """As few covers as can be, in each of which every asset has one run of cells."""
+    runs: list[list[Cover]] = []
+    for cover in covers:
+        last = runs[-1][-1] if runs else None
+        if last is None or cover.asset[0] <= last.asset[-1] or (cover.stretch is None) != (last.stretch is None):
+            runs.append([])
+        runs[-1].append(cover)
+    return [
+        Cover(*(np.concatenate(arrays) for arrays in zip(*run, strict=True) if arrays[0] is not None)) for run in runs
+    ]
 
 
 def _on_map(asset: IntArray, cell: IntArray, share: FloatArray) -> Cover:

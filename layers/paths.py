@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -75,6 +76,19 @@ class Paths:
     def edges(self) -> IntArray:
         """The first vertex of each edge; the second follows it."""
         return np.flatnonzero(self.path[1:] == self.path[:-1])
+
+    def blocks(self, vertices: int) -> list[Self]:
+        """The paths in groups of whole assets, with about that many vertices each."""
+        firsts = run_starts(self.owner)
+        limits = [*firsts[run_starts(self.starts[firsts] // vertices)].tolist(), len(self.owner)]
+        at = np.r_[self.starts, len(self.x)]
+        return [
+            replace(
+                self, x=self.x[own], y=self.y[own], path=self.path[own] - a, owner=self.owner[a:b], hole=self.hole[a:b]
+            )
+            for a, b in pairwise(limits)
+            for own in [slice(at[a], at[b])]
+        ]
 
     def as_edges(self) -> Edges:
         at = self.edges

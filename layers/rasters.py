@@ -5,6 +5,7 @@ import warnings
 from itertools import product
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 import rasterio
@@ -21,11 +22,14 @@ from .grid import Grid
 from .mosaic import read_tiles
 from .units import intensity_name, quantity
 
-CACHE_MB = 700
+CACHE_MB = 300
+HELD_MB = 700
 _WINDOW_CELLS = 1 << 20
-_DENSE_CELLS = 1 << 24
+_HELD_CELLS = 1 << 25
 _SURVEY_CELLS = 1 << 22
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0, -2147483647.0, -2147483648.0)
+_HOLDING = threading.Lock()
+_holders: "WeakSet[Raster]" = WeakSet()
 
 
 def open_dataset(location: str, name: str) -> Any:
@@ -55,6 +59,7 @@ class Raster(Field):
         self.name, self._quantity, self._nodata = require_file(path).name, quantity(kind), nodata
         self._location = location or str(path.resolve())
         self._lock = threading.Lock()
+        self._held: Any = None
         self._dataset: Any = open_dataset(self._location, self.name)
         if not self._dataset.count:
             self._location = self._variable(band)
@@ -64,6 +69,7 @@ class Raster(Field):
         self.grid = self.support = self._grid(crs)
         self.tiles = read_tiles(path) if dataset.driver == "VRT" else []
         self._lost = [tile for tile in self.tiles if not tile.path.exists()]
+        self._may_hold = self.grid.size <= _HELD_CELLS and not self.tiles
         self.files = self._sources(path)
         stated = self._stated_unit(unit)
         self.unit, self._stated = stated or self._quantity.unit, stated is not None
@@ -74,7 +80,7 @@ class Raster(Field):
             self._quantity.note_assumed(self.range[1], self.name)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_lock": None, "_dataset": None}
+        return {**self.__dict__, "_lock": None, "_dataset": None, "_held": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
@@ -83,17 +89,33 @@ class Raster(Field):
         with self._lock:
             if self._dataset is not None:
                 self._dataset.close()
-            self._dataset = None
+            self._dataset = self._held = None
+
+    def ready_for(self, cells: int) -> bool:
+        """A raster of modest size that is wanted nearly everywhere is decoded once, and held."""
+        if self._held is None and self._may_hold and self.grid.size <= 400 * cells:
+            with _HOLDING:
+                room = sum(other._held.nbytes for other in _holders if other._held is not None) < HELD_MB << 20
+                if room and self._held is None:
+                    self._hold()
+        return self._held is not None
+
+    def _hold(self) -> None:
+        try:
+            whole = self._read_window(0, self.grid.height, 0, self.grid.width).ravel()
+        except NatechError:  # the windows that are wanted may yet be whole
+            self._may_hold = False
+            return
+        self.close()  # which frees GDAL's own copy
+        self._held = whole
+        _holders.add(self)
 
     def read(self, cells: IntArray) -> FloatArray:
         if not len(cells):
             return np.empty(0)
+        if self.ready_for(len(cells)):
+            return self._converted(self._held[cells].astype(np.float64, copy=False))
         with rasterio.Env(GDAL_CACHEMAX=CACHE_MB << 20):
-            width = self.grid.width
-            top, bottom = int(cells.min()) // width, int(cells.max()) // width + 1
-            if (bottom - top) * width <= min(_DENSE_CELLS, 400 * len(cells)) and not self.tiles:  # nearly all is wanted
-                stored = self._read_window(top, bottom, 0, width).ravel()
-                return self._converted(stored[cells - top * width if top else cells].astype(np.float64))
             return self._converted(self._read_scattered(cells))
 
     def _read_scattered(self, cells: IntArray) -> FloatArray:
@@ -152,7 +174,7 @@ class Raster(Field):
             self._declared = [float(stored_type.type(v)) if stored_type.kind == "f" else v for v in declared]
         self._scale, self._offset = dataset.scales[self._band - 1], dataset.offsets[self._band - 1]
         side = 128 if self.grid.size > _SURVEY_CELLS else 512
-        tops, lefts = (_spread(size, side, 8 if side == 128 else size) for size in (height, width))
+        tops, lefts = (_spread(size, side, 5 if side == 128 else size) for size in (height, width))
         parts, failure = [], None
         for top, left in product(tops, lefts):
             try:

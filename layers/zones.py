@@ -1,5 +1,6 @@
 """Maps that are not grids: polygons with a value each, and scattered sites."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,8 @@ from .arrays import FloatArray, Geometries, IntArray, expand, sum_by
 from .geodesy import WGS84, distance_m, turns_to
 from .grid import Cover
 from .paths import Crossings, Edges, Paths
+
+_PREPARED = threading.Lock()  # GEOS builds the index of a prepared polygon on first use, which threads must not share
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,8 @@ class Zones:
         found = np.full(len(x), -1)
         known = np.flatnonzero(np.isfinite(x + y))
         points = shapely.STRtree(np.asarray(shapely.points(x[known], y[known])))
-        zone, point = points.query(self.polygons, predicate="intersects")
+        with _PREPARED:
+            zone, point = points.query(self.polygons, predicate="intersects")
         np.maximum.at(found, known[point], zone)
         return found
 
@@ -64,11 +68,13 @@ class Zones:
         outlines = np.asarray(shapely.linearrings(np.nan_to_num(np.c_[rings.x, rings.y]), indices=rings.path))
         parts = shapely.make_valid(np.asarray(shapely.polygons(outlines, indices=np.cumsum(~rings.hole) - 1)))
         owner, area = rings.owner[~rings.hole], shapely.area(parts)
-        zone, part = shapely.STRtree(parts).query(self.polygons, predicate="intersects")
+        with _PREPARED:
+            zone, part = shapely.STRtree(parts).query(self.polygons, predicate="intersects")
         order = np.lexsort((zone, part))
         zone, part = zone[order], part[order]
-        shapely.prepare(self.polygons)
-        shared, split = area[part], ~shapely.contains_properly(self.polygons[zone], parts[part])
+        with _PREPARED:
+            shapely.prepare(self.polygons)
+            shared, split = area[part], ~shapely.contains_properly(self.polygons[zone], parts[part])
         shared[split] = shapely.area(shapely.intersection(self.polygons[zone[split]], parts[part[split]]))
         whole = sum_by(owner, area, int(owner[-1]) + 1)[owner[part]]
         under = shared > 1e-9 * whole

@@ -72,6 +72,7 @@ class Collector:
     """Parts of the work that were lost. The rest is written, and the exit status is not 0."""
     provenance: set[Provenance] = field(default_factory=set)
     inputs: dict[Path, None] = field(default_factory=dict)
+    _headlines: int = 0
 
     def add_layer(
         self, name: str, frame: "DataFrame", *styles: Style, group: str = RESULTS, visible: bool = True
@@ -118,9 +119,10 @@ class Collector:
         """A short table for the report, and for the terminal too if `in_summary`."""
         self.excerpts.append(Excerpt(title, frame, caption, in_summary))
 
-    def find(self, sentence: str) -> None:
-        """A finding, for the top of the report and the terminal."""
-        self.findings.append(sentence)
+    def find(self, sentence: str, *, headline: bool = False) -> None:
+        """A finding, for the top of the report and the terminal. Headlines come before the rest."""
+        self.findings.insert(self._headlines if headline else len(self.findings), sentence)
+        self._headlines += headline
 
     def warn(self, sentence: str) -> None:
         notice(sentence)

@@ -24,8 +24,7 @@ def publish(run: Run, folder: OutputFolder) -> None:
     backdrop = _add_backdrop(run)
     entries = _write_layers(run, staging) + _write_rasters(run, staging)
     if entries:
-        last = {HAZARD: 1, BACKDROP: 2, TABLES: 3}
-        write_project(staging / "project.qgz", run.study.title, sorted(entries, key=lambda e: last.get(e.group, 0)))
+        write_project(staging / "project.qgz", run.study.title, _stacked(entries))
     for name, write in results.files.items():
         (staging / name).parent.mkdir(parents=True, exist_ok=True)
         write(staging / name)
@@ -49,6 +48,13 @@ def publish(run: Run, folder: OutputFolder) -> None:
         write_report(run, staging, record, backdrop)
     run.close()
     folder.commit(record, results.inputs)
+
+
+def _stacked(entries: list[Entry]) -> list[Entry]:
+    """Groups from the top: assets and lines, then what covers the ground and would hide them."""
+    last = {HAZARD: 2, BACKDROP: 3, TABLES: 4}
+    covering = {entry.group for entry in entries if entry.visible and entry.style and entry.style.area}
+    return sorted(entries, key=lambda entry: last.get(entry.group, entry.group in covering))
 
 
 def _add_backdrop(run: Run) -> list[tuple[Any, Style]]:
@@ -86,7 +92,8 @@ def _write_layers(run: Run, staging: Path) -> list[Entry]:
         family = layer.shape.family if layer.shape else None
         for index, style in enumerate(layer.styles or [None]):
             title = layer.name if style is None else f"{layer.name}: {style.title}"
-            entries.append(Entry(title, source, group, visible and not index, style, family, layer.crs, layer.bounds))
+            place = layer.crs, layer.bounds, group not in (HAZARD, BACKDROP)
+            entries.append(Entry(title, source, group, visible and not index, style, family, *place))
     if packaged:
         write_geopackage(staging / "results.gpkg", packaged)
     return entries

@@ -30,6 +30,7 @@ class Entry:
     """None for rasters and tables."""
     crs: CRS | None = None
     bounds: tuple[float, ...] = ()
+    frames_view: bool = False
 
     @property
     def is_raster(self) -> bool:
@@ -37,7 +38,7 @@ class Entry:
 
 
 def write_project(path: Path, title: str, entries: Sequence[Entry]) -> None:
-    """Write a .qgz. Entries come top first; the view opens on the first group."""
+    """Write a .qgz. Entries come top first; the view opens on the results that are switched on."""
     placed = [entry for entry in entries if entry.crs and entry.bounds and np.isfinite(entry.bounds).all()]
     crs = (placed[0].crs if placed else None) or WGS84
     root = Element("qgis", projectname=title, version=QGIS_VERSION)
@@ -45,7 +46,8 @@ def write_project(path: Path, title: str, entries: Sequence[Entry]) -> None:
     _add_crs(SubElement(root, "projectCrs"), crs)
     tree = SubElement(root, "layer-tree-group")
     if placed:
-        _add_view(root, crs, [entry for entry in placed if entry.group == placed[0].group])
+        shown = [entry for entry in placed if entry.visible and entry.frames_view]
+        _add_view(root, crs, shown or [entry for entry in placed if entry.visible] or placed)
     layers, groups = SubElement(root, "projectlayers"), {}
     for index, entry in enumerate(entries):
         if entry.group not in groups:

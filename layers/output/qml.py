@@ -74,11 +74,11 @@ def _rgba(colour: str) -> str:
 def _symbol(name: str, colour: str, family: int, style: Style) -> Element:
     kind = "marker" if family == POINTS else "line" if family == LINES else "fill"
     symbol = Element("symbol", name=name, type=kind, alpha=str(style.opacity), clip_to_extent="1")
-    fill, outline = _rgba(colour), _rgba(colour if style.area else _OUTLINE)
+    fill, outline = _rgba(colour), _rgba("#ffffff" if style.area else _OUTLINE)
     if family == POINTS:
         _marker(symbol, fill, outline, 2.4 * style.size)
     elif family == LINES:
-        if not isinstance(style, Plain):  # a casing, or pale lines vanish
+        if not isinstance(style, Plain) and not style.area:  # a casing, or pale lines vanish
             _layer(symbol, "SimpleLine", line_color=outline, line_width=0.8 * style.size + 0.25, capstyle="flat")
         _layer(symbol, "SimpleLine", line_color=fill, line_width=0.8 * style.size, capstyle="flat")
     else:
@@ -86,7 +86,7 @@ def _symbol(name: str, colour: str, family: int, style: Style) -> Element:
             centroid = _layer(symbol, "CentroidFill", point_on_surface=1, point_on_all_parts=0)
             dot = SubElement(centroid, "symbol", name=f"@{name}@0", type="marker", alpha="1")
             _marker(dot, fill, outline, 1.6 * style.size)
-        border = "no" if style.area else "solid"
+        border = "no" if style.area and not isinstance(style, Graduated) else "solid"
         _layer(symbol, "SimpleFill", color=fill, outline_color=outline, outline_width=0.12, outline_style=border)
     return symbol
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base import FloatArray, Provenance
 
-DEFAULT_WIDTH_KM = 15.0
 DISPLACEMENT_MAGNITUDES = (5.6, 8.1)
 
 PROVENANCE = Provenance(

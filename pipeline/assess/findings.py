@@ -67,7 +67,7 @@ def _totals(results: Sequence[AssetResult], title: str, collector: Collector) ->
         if rated := sum(len(table) - table[name].null_count for r in results for table in r.select([name])):
             said.append(f"{phrase} is {number((_sum(results, name) or 0) / rated)}")
     count = sum(result.rows.count for result in results)
-    collector.find(f"{title}, {count:,} assets: {'; '.join(said) or 'none has a result'}.")
+    collector.find(f"{title}, {count:,} assets: {'; '.join(said) or 'none has a result'}.", headline=True)
 
 
 def _count(result: AssetResult, name: str) -> Counter[str]:

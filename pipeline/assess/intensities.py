@@ -9,7 +9,7 @@ import numpy as np
 from ...layers.arrays import BoolArray, FloatArray, IntArray
 from ...layers.fields import Field
 from ...layers.geometry import LINES
-from ...layers.overlay import Pieces
+from ...layers.pieces import Pieces
 from ...models.catalogue import Peril, peril_of
 from ...models.pipelines import BREAK_SHARE
 from ...models.risk import between
@@ -65,6 +65,10 @@ def sample_hazards(exposure: Exposure, peril: Peril, hazards: Sequence[Hazard]) 
     footprints, models = exposure.footprints, exposure.reading.models
     names = [name for name in hazards[0] if peril_of(name) == peril and (models.scatter or "_sigma" not in name)]
     found = Intensities(peril, {})
+    has_pipes = any(kind.shake.pipe and (footprints.family[rows] == LINES).any() for kind, rows in exposure.by_type)
+    for name in BREAK_SHARE if has_pipes else ():
+        if name in names:
+            found.lines[name] = _along_lines(exposure, hazards, name, f"{name}_sigma" in names)
     for name in names:
         fields = [hazard[name] for hazard in hazards]
         sample = footprints.sample(fields, "mean" if "_sigma" in name and models.sample == "max" else models.sample)
@@ -80,9 +84,6 @@ def sample_hazards(exposure: Exposure, peril: Peril, hazards: Sequence[Hazard]) 
         found.values[name] = value
         found.outside[name] = reach.min(axis=0) == 0
         found.partial[name] = known.min(axis=0) < _WHOLE
-    has_pipes = any(kind.shake.pipe and (footprints.family[rows] == LINES).any() for kind, rows in exposure.by_type)
-    for name in BREAK_SHARE.keys() & names if has_pipes else ():
-        found.lines[name] = _along_lines(exposure, hazards, name, f"{name}_sigma" in names)
     return found
 
 

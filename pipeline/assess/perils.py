@@ -7,7 +7,7 @@ import numpy as np
 
 from ...layers.arrays import BoolArray, FloatArray, IntArray, sum_by
 from ...layers.hazard_curves import HazardCurves
-from ...layers.overlay import Pieces
+from ...layers.pieces import Pieces
 from ...layers.units import quantity
 from ...models.catalogue import Peril, peril_of
 from ...models.pipelines import repair_outcomes

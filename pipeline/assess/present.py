@@ -1,6 +1,7 @@
 """The results of a job as styled layers, sums, hazard rasters and maps."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from ...layers.fields import Field
 from ...layers.geodesy import WGS84, lattice, move
 from ...layers.grid import Grid
 from ...layers.names import normalise, slug
+from ...layers.numbers import pc
 from ...layers.output.cog import excerpt
 from ...layers.output.layer import GEOMETRY, Layer
 from ...layers.output.styles import (
@@ -23,6 +25,7 @@ from ...layers.output.styles import (
     Categorical,
     Graduated,
     Style,
+    round_breaks,
 )
 from ...layers.units import quantity
 from ...layers.zones import Zones
@@ -71,12 +74,13 @@ def present(run: Run, results: Sequence[AssetResult]) -> None:
     job = results[0].job
     if run.results.failures:  # a map that failed under some assets cannot be copied or drawn
         job = replace(job, maps={})
-    group, shown = f"{RESULTS}: {job.title}", not run.assessed
+    group, shown = f"{RESULTS}: {job.title}", not run.assessed and run.study.batch is None
+    totals = _total_styles(results)
     run.assessed.extend(results)
     layers, stretches = [], []
     for result in results:
         for layer, columns in result.layers():
-            layer.styles = _styles(columns)
+            layer.styles = _styles(columns, totals)
             layers.append(layer)
         if layer := result.stretch_layer():
             layer.styles = [_REPAIRS[job.kind]]
@@ -92,9 +96,21 @@ def present(run: Run, results: Sequence[AssetResult]) -> None:
         _add_maps(run, job, layers, stretches)
 
 
-def _styles(columns: set[str]) -> list[Style]:
-    """Totals first. A layer with none is styled by what its perils have, or else by its status."""
-    styles: list[Style] = [style for name, style in _STYLES.items() if name in columns]
+def _total_styles(results: Sequence[AssetResult]) -> dict[str, Graduated]:
+    """The same classes in every study, unless its annual figures are too small for them, as a dam's are."""
+    styles = dict(_STYLES)
+    for name in ("release_rate", "ead"):
+        tops = [pc.max(table[name]).as_py() or 0 for r in results if name in r.types for table in r.select([name])]
+        if 0 < max(tops, default=0) < 1e-4:
+            styles[name] = replace(styles[name], breaks=round_breaks(tops, log=True))
+    return styles
+
+
+def _styles(columns: Counter[str], totals: dict[str, Graduated]) -> list[Style]:
+    """Release first, unless most rows have only damage. With neither, what the perils have, or the status."""
+    most = max(columns[name] for name in totals)
+    names = sorted((name for name in totals if name in columns), key=lambda name: columns[name] < most / 2)
+    styles: list[Style] = [totals[name] for name in names]
     for name in sorted(columns, reverse=True) if not styles else ():
         if name.endswith(("_ds1", "_rs1", "_rs2")):
             title, breaks = ("Annual rate", ANNUAL_BREAKS) if "_rate_" in name else ("Probability", PROBABILITY_BREAKS)

@@ -169,8 +169,9 @@ class Group:
         named = {key: place for key, place in places.items() if not self.models.pipe.name.startswith(f"{key}-")}
         place = np.array([named.get(normalise(label), own) for label in labels])[codes]
         large = np.array([places[normalise(pipe.large or pipe.name)] for pipe in pipes.values()])
-        diameter_m = np.fmax(exposure.attribute("diameter_m"), exposure.attribute("diameter_mm") / 1000)
-        return np.where((diameter_m >= LARGE_PIPE_M) & (diameter_m < 10), large[place], place)
+        metres = exposure.attribute("diameter_m")  # from 10 up, it is diameter_mm with its name cut by a shapefile
+        diameter_m = np.fmax(np.where(metres < 10, metres, np.nan), exposure.attribute("diameter_mm") / 1000)
+        return np.where(diameter_m >= LARGE_PIPE_M, large[place], place)
 
     @cached_property
     def factors(self) -> dict[str, FloatArray]:

@@ -70,13 +70,17 @@ class _Family:
     multi: bool = False
     has_z: bool = False
     bounds: Any = field(default_factory=lambda: np.full(4, np.nan))
-    filled: set[str] = field(default_factory=set)
+    filled: Counter[str] = field(default_factory=Counter)
+    """How many rows have a value in each result column that any has."""
 
 
 class AssetResult:
-    def __init__(self, source: AssetInput, job: Job, scratch: Path | None, *, with_centres: bool = False) -> None:
-        self.source, self.job = source, job
-        self.name = f"{job.kind}_{source.name}{job.suffix}"
+    def __init__(
+        self, source: AssetInput, job: Job, scratch: Path | None, *, with_centres: bool = False, name: str = ""
+    ) -> None:
+        """With a `name`, the results are another stage's, and their columns keep the order in which they come."""
+        self.source, self.job, self._own_order = source, job, bool(name)
+        self.name = name or f"{job.kind}_{source.name}{job.suffix}"
         self.rows, self.stretches = Spool(scratch), Spool(scratch)
         self.types: dict[str, pa.DataType] = {}
         """The result columns that have a value in some row."""
@@ -127,7 +131,7 @@ class AssetResult:
                 low, high = box[rows, :2].min(axis=0), box[rows, 2:].max(axis=0)
                 seen.bounds = np.r_[np.fmin(seen.bounds[:2], low), np.fmax(seen.bounds[2:], high)]
             part = results if rows.all() else results.filter(pa.array(rows))
-            seen.filled |= {name for name in part.column_names if part[name].null_count < len(part)}
+            seen.filled += Counter({name: len(part) - part[name].null_count for name in part.column_names})
         return {FAMILY: family, _SHAPE: np.where(odd, _REWRITE, np.where(kind > 3, _MULTI, _SINGLE)).astype(np.int8)}
 
     def select(self, names: Sequence[str]) -> Iterator[pa.Table]:
@@ -144,7 +148,8 @@ class AssetResult:
         """From the spool's columns to a layer's. An input column that clashes takes the suffix _input."""
         inputs = self.source.source.columns
         names = dict(zip((INPUT + name for name in inputs), free_names(inputs, [*RESERVED, *results]), strict=True))
-        return names | {name: name for name in sorted(results, key=column_order)} | {GEOMETRY: GEOMETRY}
+        ordered = sorted(results, key=list(self.types).index if self._own_order else column_order)
+        return names | {name: name for name in (*ordered, GEOMETRY)}
 
     def frame(self) -> Any:
         """Every row, in the input's order, as one GeoDataFrame."""
@@ -153,7 +158,7 @@ class AssetResult:
             pa.concat_tables(self.select(list(names))).rename_columns(names), GEOMETRY, self.source.source.crs
         )
 
-    def layers(self) -> list[tuple[Layer, set[str]]]:
+    def layers(self) -> list[tuple[Layer, Counter[str]]]:
         """A layer for each geometry family, with its result columns. Rows with no geometry join the largest."""
         families = sorted(dimension for dimension in self._families if dimension >= 0) or [0]
         largest = max(families, key=lambda dimension: self._families.get(dimension, _Family()).count)
@@ -165,11 +170,11 @@ class AssetResult:
             for dimension in families
         ]
 
-    def _layer(self, name: str, members: list[int]) -> tuple[Layer, set[str]]:
+    def _layer(self, name: str, members: list[int]) -> tuple[Layer, Counter[str]]:
         parts = [self._families.get(dimension, _Family()) for dimension in members]
         shape, count = Shape(members[0], parts[0].multi, parts[0].has_z), sum(part.count for part in parts)
-        filled = {column for part in parts for column in part.filled}
-        names, crs = self._named(filled), self.source.source.crs
+        filled = sum((part.filled for part in parts), Counter[str]())
+        names, crs = self._named(set(filled)), self.source.source.crs
 
         def batches() -> Iterator[pa.Table]:
             for table in self.rows:

@@ -9,7 +9,7 @@ import shapely
 from ...layers.arrays import FloatArray, run_starts
 from ...layers.features import to_wkb
 from ...layers.output.layer import GEOMETRY
-from ...layers.overlay import Pieces
+from ...layers.pieces import Pieces
 from .exposure import Exposure
 
 _CAUSES = {"pgv": "shaking", "pgd": "ground failure"}

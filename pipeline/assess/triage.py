@@ -14,8 +14,8 @@ from .exposure import Exposure
 from .intensities import Intensities
 from .response import Group
 
-STATUSES = ("ok", "dry", "outside", "nodata", "no_model", "no_geometry", "missing_input", "failed")
-OK, DRY, OUTSIDE, NODATA, NO_MODEL, NO_GEOMETRY, MISSING_INPUT, FAILED = range(len(STATUSES))
+STATUSES = ("ok", "dry", "outside", "nodata", "no_model", "no_geometry", "missing_input")
+OK, DRY, OUTSIDE, NODATA, NO_MODEL, NO_GEOMETRY, MISSING_INPUT = range(len(STATUSES))
 
 
 @dataclass
@@ -82,7 +82,7 @@ def _judge(verdict: Triage, group: Group) -> None:
         deciding = ["depth"] if "depth" in hazard.values else mapped[:1] or list(hazard.values)[:1]
 
     def unknown(name: str) -> BoolArray:
-        return np.isnan(hazard.values[name][:, rows]).any(axis=0)
+        return np.isnan(hazard.values[name][:, rows].sum(axis=0))
 
     lacking = {name: unknown(name) if name in mapped else np.ones(len(rows), dtype=bool) for name in group.needs}
     lacking |= group.lacking

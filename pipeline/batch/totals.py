@@ -27,6 +27,7 @@ def add_totals(
 ) -> None:
     job = results[0].job
     name, group = f"{job.kind}{job.suffix}", f"Sums: {job.title}"
+    first = results[0] is run.assessed[0]
     by_region = _by_region(results, regions, failed)
     by_hexagon = _by_hexagon(results, hexagon_km)
     borders = (
@@ -35,9 +36,7 @@ def add_totals(
     )
     for kind, frame in (("regions", by_region), ("hexagons", by_hexagon)):
         styles = sum_styles(frame, area=True)
-        run.results.add_layer(
-            f"{kind}_{name}", frame, *styles, group=group, visible=kind == "regions" and not job.suffix
-        )
+        run.results.add_layer(f"{kind}_{name}", frame, *styles, group=group, visible=kind == "regions" and first)
         title = f"{styles[0].title}, by {kind[:-1]}"
         run.results.add_map(f"{kind}_{name}", title, (frame, styles[0]), borders, caption=job.heading, focus=[frame])
     table = by_region.drop(columns="geometry")

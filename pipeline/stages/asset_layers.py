@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ...layers.arrays import BoolArray, FloatArray, IntArray
 from ...layers.errors import NatechError, suggest
-from ...layers.output.layer import GEOMETRY, Layer
+from ...layers.output.layer import Layer
 from ...layers.output.styles import Categorical, Graduated, Style
 from ..assess.columns import Assessed, labels, note_text
 from ..assess.exposure import AssetInput, Exposure
@@ -19,16 +19,6 @@ from ..assess.rows import AssetResult
 from ..assess.triage import STATUSES
 from ..collector import RESULTS, PlacedLayer
 from ..context import Run
-
-
-class _InOwnOrder(AssetResult):
-    """Result columns in the order in which the stage gave them."""
-
-    def _named(self, results: set[str]) -> dict[str, str]:
-        names = super()._named(results)
-        for name in (*(name for name in self.types if name in results), GEOMETRY):
-            names[name] = names.pop(name)
-        return names
 
 
 def verdict_columns(prefix: str, status: IntArray, notes: dict[str, BoolArray]) -> dict[str, Any]:
@@ -47,8 +37,7 @@ def add_asset_layers(
     group: str,
 ) -> list[Layer]:
     """Every asset with these columns, a layer for each geometry family. What has no value is left out."""
-    result = _InOwnOrder(source, Job("damage", name, ()), None)
-    result.name = name
+    result = AssetResult(source, Job("damage", name, ()), None, name=name)
     table = pa.table({key: pa.array(values, from_pandas=True) for key, values in columns.items()})
     result.add(exposure, Assessed(table, None, set(), met=True))
     layers = []

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ...layers.geodesy import WGS84, move
-from ...layers.overlay import Pieces
+from ...layers.pieces import Pieces
 from ...models.base import BoolArray, FloatArray, IntArray, Provenance
 from ...models.faults.ground_motion import ground_motion_model
 from ...models.fragility import DAMAGE_STATES, RATIO

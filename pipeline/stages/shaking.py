@@ -31,7 +31,7 @@ from .shaking_fields import Cells, Ground
 MAX_CELLS = 20_000_000
 _CELLS_AT_ONCE = 250_000
 _SHORTEST_DEGREE_KM = 110.5
-_RUPTURE = Plain("Rupture", "#d55e00")
+_RUPTURE = Plain("Rupture", "#00705a")
 
 
 def run_stage(run: Run) -> None:

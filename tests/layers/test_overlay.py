@@ -80,6 +80,17 @@ def test_large_polygons_are_covered_in_blocks(monkeypatch):
     assert footprints(shapes).sample([field], "mean").value == pytest.approx(whole, rel=1e-12)
 
 
+def test_reading_by_window_equals_reading_whole(tmp_path, monkeypatch):
+    path = write_raster(tmp_path / "a.tif", np.random.default_rng(6).random((40, 40)), origin=(X, Y + 400), unit="g")
+    shapes = [shape for pair in zip(*awkward_shapes(7), strict=True) for shape in pair]
+    whole = footprints(shapes).sample([Raster(path, "pga")], "mean").value
+    for name, value in {"rasters.HELD_MB": 0, "rasters._WINDOW_CELLS": 80, "pieces._EDGES_AT_ONCE": 9}.items():
+        monkeypatch.setattr(f"natech.layers.{name}", value)
+    monkeypatch.setattr("natech.layers.overlay._VERTICES_AT_ONCE", 50)
+    monkeypatch.setattr("natech.layers.overlay._CELLS_AT_ONCE", 900)
+    assert np.array_equal(footprints(shapes).sample([Raster(path, "pga")], "mean").value, whole, equal_nan=True)
+
+
 def test_touching_a_cell_is_not_covering_it():
     field = ArrayField(Grid(Affine(0.1, 0, X, 0, -0.1, Y), 3, 3, UTM), np.array([[1.0, 9, 9], [9, 2, 9], [9, 9, 3]]))
     cell = shapely.box(X + 0.1, Y - 0.2, X + 0.2, Y - 0.1)

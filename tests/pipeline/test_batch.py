@@ -172,7 +172,7 @@ def test_a_killed_batch_resumes(folder, cluster):
         scheduler=cluster,
         chunk_rows=4,
     )
-    computed, reused, failed = counts(results.findings[0])
+    computed, reused, failed = counts(" ".join(results.findings))
     assert computed > 0 and reused >= 5 and failed == 0
     assert_equals_single_run(folder)
 

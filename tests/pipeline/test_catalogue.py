@@ -55,6 +55,8 @@ def test_repair_check_values(tmp_path, model, im, value, per_km):
     [
         ("pipe-steel", {}, 0.6),
         ("pipe-steel", {"diameter_mm": [600]}, 0.15),
+        ("pipe-steel", {"diameter_m": [0.3]}, 0.6),
+        ("pipe-steel", {"diameter_m": [600]}, 0.15),
         ("pipe-steel-large", {"material": ["Steel"]}, 0.15),
         ("pipe-segmented", {}, 1),
         ("pipe-segmented", {"material": ["PVC"]}, 0.5),
