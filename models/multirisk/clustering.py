@@ -42,10 +42,11 @@ def cluster_years(
 ) -> ClusteredYears:
     """Simulate, and if the moment rate is over 5 % off the faults' own, scale the rates of untriggered earthquakes.
 
-    Scaling goes on to 1 %, or until the faults' moment rate lies within the sample's confidence interval.
+    Scaling tries for 1 %, and stops once the faults' moment rate lies within the sample's confidence interval.
     """
     wanted, scale = float(events.rate_per_yr @ moment_nm), 1.0
-    for _ in range(MAX_RESCALINGS):
+    too_low, too_high = 0.0, np.inf
+    for attempt in range(MAX_RESCALINGS):
         scaled = replace(events, rate_per_yr=events.rate_per_yr * scale)
         draw, walk = np.random.default_rng(seed).spawn(2)
         years = draw_years(scaled, simulations, draw)
@@ -57,13 +58,15 @@ def cluster_years(
             )
             years = simulate(scaled, matrix, years, walk)
         ratio, low, high = (float(bound[0]) for bound in mean_rate(years, moment_nm[years.event] / wanted))
-        tolerance = MOMENT_TOLERANCE if scale == 1 else MOMENT_TOLERANCE / 5
+        tolerance = MOMENT_TOLERANCE / 5 if 0 < attempt < MAX_RESCALINGS / 3 else MOMENT_TOLERANCE
         if stressing_bar_yr is None or abs(ratio - 1) <= tolerance or low <= 1 <= high:
             return ClusteredYears(stressing_bar_yr, years, scale, ratio)
-        scale /= ratio
+        # Lower rates also make triggering less certain, so scaling by the ratio can overshoot for ever. Bisect then.
+        too_low, too_high = (scale, too_high) if ratio < 1 else (too_low, scale)
+        scale = float(np.sqrt(too_low * too_high)) if too_low > 0 and too_high < np.inf else scale / ratio
     raise ModelError(
-        f"The moment rate does not settle at a stressing rate of {stressing_bar_yr:g} bar/yr, since nearly every "
-        "earthquake sets off the others. Raise the stressing rate, or remove faults that overlap."
+        f"The moment rate does not settle at a stressing rate of {stressing_bar_yr:g} bar/yr, since a small change "
+        "in the rates makes whole clusters certain. Try a slightly different stressing rate."
     )
 
 

@@ -13,6 +13,8 @@ from .events import EventSet
 
 MAX_YEARS = 1_000_000_000
 MAX_OCCURRENCES = 10_000_000
+# The walk looks at every event of the set after each occurrence.
+MAX_WALK_CELLS = 1_000_000_000
 MARKS = 2
 # The share of weighted years that are given two events, for outcomes that need a coincidence.
 PAIR_SHARE = 0.25
@@ -52,7 +54,7 @@ class Years:
 def draw_years(events: EventSet, simulations: int, rng: np.random.Generator, *, period_yr: float = 1.0) -> Years:
     """Plain Monte Carlo. Quiet years cost nothing, as only the occurrences are drawn."""
     expected = events.rate_per_yr * period_yr
-    _check_size(simulations, expected.sum())
+    check_size(events, simulations, expected.sum())
     year, event = _poisson(expected, simulations, rng)
     busy, year = np.unique(year, return_inverse=True)
     return _place(events, simulations, period_yr, np.full(len(busy), 1 / simulations), year, event, rng)
@@ -69,7 +71,7 @@ def draw_weighted_years(events: EventSet, simulations: int, rng: np.random.Gener
     rate = events.rate_per_yr
     if ((focus > 0) != (rate > 0)).any():
         raise ModelError("Importance sampling has to give every primary event a share, and no other event.")
-    _check_size(simulations, rate.sum() + 1 + PAIR_SHARE)
+    check_size(events, simulations, rate.sum() + 1 + PAIR_SHARE)
     share = focus / focus.sum()
     year, event = _poisson(rate, simulations, rng)
     planted = np.concatenate([np.arange(simulations), np.flatnonzero(rng.random(simulations) < PAIR_SHARE)])
@@ -95,13 +97,16 @@ def favour_high_marks(years: Years, chosen: BoolArray, mark: int, rng: np.random
     return replace(years, marks=marks, weight=years.weight * np.exp(-years.total(log_odds)))
 
 
-def _check_size(simulations: int, events_each: float) -> None:
+def check_size(events: EventSet, simulations: int, events_each: float) -> None:
+    """Refuse a run that would not end, given the mean number of events in one simulation."""
     if not 1 <= simulations <= MAX_YEARS:
         raise ModelError(f"{simulations:,} simulations are outside the limits of 1 to {MAX_YEARS:,}.")
-    if simulations * events_each > MAX_OCCURRENCES:
+    most = min(MAX_OCCURRENCES, MAX_WALK_CELLS // len(events))
+    if simulations * events_each > most:
         raise ModelError(
             f"{simulations:,} simulations would hold about {simulations * events_each:,.0f} events, over the limit of "
-            f"{MAX_OCCURRENCES:,}. Simulate fewer, and check that the rates are per year and not return periods."
+            f"{most:,} for a set of {len(events):,}. Simulate {int(most / events_each):,} or fewer, and check that the "
+            "rates are per year and not return periods."
         )
 
 

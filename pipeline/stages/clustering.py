@@ -14,6 +14,7 @@ from ...models.multirisk.building import Building, building_footprints, building
 from ...models.multirisk.clustering import Footprints, cluster_years, site_losses
 from ...models.multirisk.coulomb import StressTransfer
 from ...models.multirisk.losses import Outcome
+from ...models.multirisk.sampling import check_size
 from ..context import Run
 from ..sections.clustering import Clustering
 from .clustering_assets import asset_footprints
@@ -28,6 +29,7 @@ def run_stage(run: Run) -> None:
     settings = run.study.clustering
     assert settings is not None
     sources = read_sources(run, settings)
+    check_size(sources.events, settings.years, sources.quakes.rate_per_yr.sum())
     transfer = StressTransfer(sources.segments, sources.rake_deg, sources.quakes.slip_m, settings.friction)
     stress_bar = transfer.matrix_bar()
     add_stress(run, settings, sources, transfer, stress_bar)

@@ -68,7 +68,7 @@ def asset_footprints(run: Run, settings: Clustering, sources: Sources) -> tuple[
 
 
 def _annual_risk(exposure: Exposure, *, rates: FloatArray, hazards: Sequence[Hazard]) -> PerilResult:
-    """Long-term means, which clustering leaves as they are but for the rescaling. Scatter is always averaged over."""
+    """Long-term means without interaction. Scatter is always averaged over."""
     reading = replace(exposure.reading, models=exposure.reading.models.model_copy(update={"scatter": True}))
     return over_events(Exposure(exposure.features, reading), "shake", rates, hazards.__getitem__)
 

@@ -108,3 +108,15 @@ def test_faults_that_lack_something_come_out_with_a_status(tmp_path):
 def test_refusals(tmp_path, changes, keys, message):
     with pytest.raises(NatechError, match=message):
         run({"clustering": COARSE | {"faults": write_faults(tmp_path / "f.gpkg", **changes)} | keys})
+
+
+def test_the_moment_rate_settles_in_the_dense_faults_of_central_italy(data):
+    keys = {"faults": data / "faults" / "EFSM20_CF_PLD.geojson", "bbox": (12, 41.5, 14.5, 43.5), "years": 1_000_000}
+    table = run({"clustering": COARSE | keys})["clustering"]
+    assert table["rate_scale"][1] < 0.7
+    assert table["moment_ratio"][1] == pytest.approx(1, abs=0.05)
+
+
+def test_a_whole_continent_is_refused_before_any_long_work(data):
+    with pytest.raises(NatechError, match=r"over the limit .* Simulate [\d,]+ or fewer"):
+        run({"clustering": {"faults": data / "faults" / "share_edsf_1128.geojson"}})
