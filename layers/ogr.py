@@ -62,6 +62,14 @@ class _OgrSource(VectorSource):
         if done < self.count:
             yield from self._salvage(done, size)
 
+    def stored_types(self) -> dict[str, str]:
+        import fiona
+        from fiona.errors import FionaError
+
+        with _quietly(), suppress(FionaError), fiona.open(self._location, **self._options) as collection:
+            return dict((collection.schema or {})["properties"])
+        return {}
+
     def column(self, name: str) -> Iterator[Any]:
         try:
             with self._reader(CHUNK_ROWS, columns=[name], read_geometry=False) as (_, reader):

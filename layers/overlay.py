@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import shapely
@@ -20,6 +20,7 @@ from .pieces import Cutter, Pieces, placed
 
 Sampling = Literal["max", "mean", "centroid"]
 _CELLS_AT_ONCE = 4_000_000
+_GRIDS_KEPT = 4
 _BLOCKS_AT_ONCE = 40
 _VERTICES_AT_ONCE = 25_000
 
@@ -95,7 +96,7 @@ class Footprints:
         """The lines among the assets, cut at the cell boundaries of these supports."""
         if supports not in self._pieces:
             cutter = Cutter(self.paths(LINES), self._edge_km, supports)
-            self._pieces[supports] = Pieces.joined(in_threads(cutter.cut, cutter.blocks))
+            _keep(self._pieces, supports, Pieces.joined(in_threads(cutter.cut, cutter.blocks)))
         return self._pieces[supports]
 
     def sample(self, fields: Sequence[Field], how: Sampling = "max") -> Sample:
@@ -141,7 +142,7 @@ class Footprints:
                 batch, cells, only = [], 0, False
             batch, cells = [*batch, cover] if len(cover.cell) else batch, cells + len(cover.cell)
         if only:
-            self._covers[support, centres] = batch
+            _keep(self._covers, (support, centres), batch)
         yield batch
 
     def _centre_cover(self, support: Support, rows: BoolArray) -> Cover:
@@ -188,6 +189,13 @@ class Footprints:
             covers = [support.cover_polygons(block) for block in blocks[first : first + 2 * THREADS]]
             for head, rest in zip(in_threads(lambda own: list(islice(own, 1)), covers), covers, strict=True):
                 yield from chain(head, rest)
+
+
+def _keep(kept: dict[Any, Any], key: object, value: object) -> None:
+    """Only the last few grids are remembered, since each of a hundred scenarios may have its own."""
+    kept[key] = value
+    if len(kept) > _GRIDS_KEPT:
+        del kept[next(iter(kept))]
 
 
 class _Reduced(NamedTuple):

@@ -38,6 +38,10 @@ class VectorSource(ABC):
     def chunks(self, size: int = CHUNK_ROWS) -> Iterator[Features]:
         """Every feature, in the file's order."""
 
+    def stored_types(self) -> dict[str, str]:
+        """Each column's type as the file declares it, or as it was read."""
+        return {name: str(values.type) for name, values in self.head().attributes.items()}
+
     def head(self) -> Features:
         """The first thousand features."""
         return next(self.chunks(1000))

@@ -49,11 +49,12 @@ class FigurePlan(NamedTuple):
     size: tuple[float, float]
 
 
-class Excerpt(NamedTuple):
+class ShortTable(NamedTuple):
     title: str
     frame: "DataFrame"
     caption: str
     in_summary: bool
+    topic: str
 
 
 @dataclass
@@ -65,7 +66,7 @@ class Collector:
     maps: dict[str, MapPlan] = field(default_factory=dict)
     figures: dict[str, FigurePlan] = field(default_factory=dict)
     files: dict[str, Callable[[Path], object]] = field(default_factory=dict)
-    excerpts: list[Excerpt] = field(default_factory=list)
+    short_tables: list[ShortTable] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
@@ -115,9 +116,11 @@ class Collector:
         """Any other file, by its path in the output folder."""
         self.files[_unused(name, self.files)] = write
 
-    def show(self, title: str, frame: "DataFrame", *, caption: str = "", in_summary: bool = False) -> None:
-        """A short table for the report, and for the terminal too if `in_summary`."""
-        self.excerpts.append(Excerpt(title, frame, caption, in_summary))
+    def show(
+        self, title: str, frame: "DataFrame", *, caption: str = "", in_summary: bool = False, topic: str = ""
+    ) -> None:
+        """A short table for the report, and for the terminal too if `in_summary`: there, the last of each `topic`."""
+        self.short_tables.append(ShortTable(title, frame, caption, in_summary, topic or title))
 
     def find(self, sentence: str, *, headline: bool = False) -> None:
         """A finding, for the top of the report and the terminal. Headlines come before the rest."""

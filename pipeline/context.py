@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from ..layers.curves import CurveRecord
 from ..layers.errors import NatechError
@@ -14,13 +14,11 @@ from ..layers.output.folder import sha256
 from ..models.catalogue import Catalogue
 from . import progress
 from .assess.exposure import AssetInput
+from .assess.rows import AssetResult, SpoolRoom
 from .catalogue_files import add_records, load_catalogue
 from .collector import Collector
 from .sections.base import MapSource
 from .study import Study
-
-if TYPE_CHECKING:
-    from .assess.rows import AssetResult
 
 _T = TypeVar("_T")
 
@@ -34,14 +32,14 @@ class Run:
         folder: Path | None = None,
         scratch: Path | None = None,
         show_progress: bool = False,
+        in_memory: bool = False,
     ) -> None:
         self.study, self.results = study, Collector()
         self.frames = frames or {}
         """Data frames given from Python in place of files: assets under their layer's name."""
         self.folder, self.scratch = folder, scratch
         """The output folder, and one that is deleted after the run. None if the results stay in memory."""
-        self.spool = scratch
-        """Where large asset results wait to be written. None keeps them in memory."""
+        self.spool = SpoolRoom(None if in_memory else scratch)
         self.scenarios: dict[str, dict[str, Field]] = {}
         """Maps by scenario and intensity. Stages before `damage` may add to them."""
         self.return_periods: dict[float, dict[str, Field]] = {}

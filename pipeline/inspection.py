@@ -157,6 +157,8 @@ def _layer(source: VectorSource, problems: list[str]) -> Facts:
     }
     problems += [f"{source.name}: {text}" for text, found in checks.items() if found]
     bounds = [*np.min(boxes, axis=0)[:2].tolist(), *np.max(boxes, axis=0)[2:].tolist()] if boxes else None
+    stored = source.stored_types()
+    columns = {name: stored.get(name, "") for name in source.columns}
     code = ":".join(source.crs.to_authority() or ())
     facts = {
         "rows": source.count,
@@ -164,7 +166,7 @@ def _layer(source: VectorSource, problems: list[str]) -> Facts:
         "bounds": bounds,
         "geometry": dict(kinds),
     }
-    return facts | {"columns": source.columns, "types": dict(labels.most_common(_LABELS_KEPT))}
+    return facts | {"columns": columns, "types": dict(labels.most_common(_LABELS_KEPT))}
 
 
 def _hazard_curves(path: Path, _: list[str]) -> Facts:

@@ -1,6 +1,10 @@
 """Writing a run's results: GeoPackage, rasters, QGIS project, pictures, report and record."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,10 +13,11 @@ from ..layers.errors import NatechError, suggest
 from ..layers.output.cog import write_raster
 from ..layers.output.folder import OutputFolder
 from ..layers.output.geopackage import write_geopackage, write_geoparquet
+from ..layers.output.layer import Layer
 from ..layers.output.project import Entry, write_project
 from ..layers.output.qml import qml, raster_pipe, vector_renderer
 from ..layers.output.styles import CATEGORY_COLOURS, Categorical, Plain, Style
-from ..layers.vectors import read_vector
+from ..layers.vectors import CHUNK_ROWS, read_vector
 from .collector import BACKDROP, HAZARD, TABLES
 from .context import Run
 
@@ -82,6 +87,8 @@ def _write_layers(run: Run, staging: Path) -> list[Entry]:
     entries, packaged = [], []
     for layer, group, visible, large in run.results.layers.values():
         source = f"results.gpkg|layername={layer.name}"
+        if layer.count > CHUNK_ROWS:
+            layer = replace(layer, batches=partial(_tracked, run, layer))
         if large and run.study.geoparquet and layer.shape:
             source = f"{layer.name}.parquet"
             write_geoparquet(staging / source, layer)
@@ -97,6 +104,10 @@ def _write_layers(run: Run, staging: Path) -> list[Entry]:
     if packaged:
         write_geopackage(staging / "results.gpkg", packaged)
     return entries
+
+
+def _tracked(run: Run, layer: Layer) -> Iterator[Any]:
+    return run.track(layer.batches(), f"Writing {layer.name}", math.ceil(layer.count / CHUNK_ROWS))
 
 
 def _write_rasters(run: Run, staging: Path) -> list[Entry]:

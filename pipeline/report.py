@@ -48,12 +48,12 @@ def write_report(run: Run, folder: Path, record: Mapping[str, Any], backdrop: Se
         pictures[kind].append({"title": plan.title, "caption": plan.caption, "data": data})
     tables = [
         {
-            "title": excerpt.title,
-            "caption": excerpt.caption,
-            "columns": [(str(name), dtype.kind in "fiu") for name, dtype in excerpt.frame.dtypes.items()],
-            "rows": [[cell_text(cell) for cell in row] for row in excerpt.frame.itertuples(index=False)],
+            "title": table.title,
+            "caption": table.caption,
+            "columns": [(str(name), dtype.kind in "fiu") for name, dtype in table.frame.dtypes.items()],
+            "rows": [[cell_text(cell) for cell in row] for row in table.frame.itertuples(index=False)],
         }
-        for excerpt in results.excerpts
+        for table in results.short_tables
     ]
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
     page = environment.get_template("report.html.j2").render(

@@ -1,7 +1,7 @@
 """Running a study: its stages in order, then the results written whole or not at all."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -47,9 +47,9 @@ def run_study(
     inputs = list(_inputs(study))
     with ExitStack() as stack:
         folder = stack.enter_context(OutputFolder(study.output)) if write else None
-        place = {"folder": folder.path, "scratch": folder.scratch} if folder else {}
-        run = stack.enter_context(closing(Run(study, frames=frames, show_progress=show_progress, **place)))
-        run.spool = None if in_memory else run.scratch
+        path, scratch = (folder.path, folder.scratch) if folder else (None, None)
+        run = Run(study, frames=frames, folder=path, scratch=scratch, show_progress=show_progress, in_memory=in_memory)
+        stack.callback(run.close)
         stack.enter_context(collect_notices(run.results.warnings))
         run.results.read(*inputs)
         for path in filter(Path.is_file, run.results.inputs) if folder else ():

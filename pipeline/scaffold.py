@@ -175,7 +175,7 @@ def _hazards(maps: list[_Map], curves: list[str]) -> Iterator[str]:
 
 
 def _assets(types: list[str], path: Path, name: str, layer: str, facts: Facts, several: bool) -> Iterator[str]:
-    columns, shapes = facts["columns"], ", ".join(facts["geometry"])
+    columns, shapes = list(facts["columns"]), ", ".join(facts["geometry"])
     yield "\n" + _comment(f"{facts['rows']:,} rows ({shapes}). Columns: {', '.join(columns[:40])}")
     yield f"[[assets]]\npath = {name}" + (f"\nlayer = {_text(layer)}" if several else "")
     if facts["crs"] is None:

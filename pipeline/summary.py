@@ -13,7 +13,7 @@ from ..layers.output.styles import number
 if TYPE_CHECKING:
     from .context import Run
 
-_ROWS_SHOWN, _WARNINGS_SHOWN, _TABLES_SHOWN = 5, 12, 4
+_ROWS_SHOWN, _WARNINGS_SHOWN = 5, 12
 
 
 def cell_text(cell: Any) -> str:
@@ -55,9 +55,9 @@ def print_summary(run: "Run") -> None:
     )
     for finding in results.findings:
         console.print(f"- {finding}")
-    for excerpt in [excerpt for excerpt in results.excerpts if excerpt.in_summary][-_TABLES_SHOWN:]:
-        rows = excerpt.frame if "status" in excerpt.title else excerpt.frame.head(_ROWS_SHOWN)
-        print_table(console, excerpt.title, list(rows.columns), rows.itertuples(index=False))
+    for table in {table.topic: table for table in results.short_tables if table.in_summary}.values():
+        rows = table.frame if table.topic == "status" else table.frame.head(_ROWS_SHOWN)
+        print_table(console, table.title, list(rows.columns), rows.itertuples(index=False))
     if run.folder is not None:
         console.print(f"\nResults are in {run.folder}", style="bold")
         for name in ("project.qgz", "results.gpkg", "report.html", *list(results.files)[:4]):

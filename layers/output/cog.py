@@ -6,7 +6,8 @@ import numpy as np
 from affine import Affine
 from rasterio.io import MemoryFile
 
-from ..fields import ArrayField, Field
+from ..arrays import FloatArray, IntArray
+from ..fields import Field
 from ..grid import Grid
 
 NODATA = -9999.0
@@ -29,15 +30,20 @@ def write_raster(path: Path, field: Field, *, unit: str = "", title: str = "") -
         path.write_bytes(memory.read())
 
 
-def excerpt(field: Field, window: tuple[int, int, int, int], step: int = 1) -> ArrayField:
+class Excerpt(Field):
     """The (top, bottom, left, right) cells of a gridded map; with a step, only the middle one of each square."""
-    grid = field.support
-    assert isinstance(grid, Grid)
-    top, bottom, left, right = window
-    rows = np.minimum(np.arange(top, bottom, step) + step // 2, bottom - 1)
-    columns = np.minimum(np.arange(left, right, step) + step // 2, right - 1)
-    t = grid.transform
-    x, y = grid.to_world(np.array(float(left)), np.array(float(top)))
-    transform = Affine(t.a * step, t.b * step, float(x), t.d * step, t.e * step, float(y))
-    values = field.read((rows[:, None] * grid.width + columns).ravel())
-    return ArrayField(Grid(transform, len(rows), len(columns), grid.crs), values, field.name)
+
+    def __init__(self, whole: Field, window: tuple[int, int, int, int], step: int = 1) -> None:
+        grid = whole.support
+        assert isinstance(grid, Grid)
+        top, bottom, left, right = window
+        self._whole, self.name = whole, whole.name
+        self._row_starts = np.minimum(np.arange(top, bottom, step) + step // 2, bottom - 1) * grid.width
+        self._columns = np.minimum(np.arange(left, right, step) + step // 2, right - 1)
+        t, (x, y) = grid.transform, grid.to_world(np.array(float(left)), np.array(float(top)))
+        transform = Affine(t.a * step, t.b * step, float(x), t.d * step, t.e * step, float(y))
+        self.support = Grid(transform, len(self._row_starts), len(self._columns), grid.crs)
+
+    def read(self, cells: IntArray) -> FloatArray:
+        row, column = np.divmod(cells, len(self._columns))
+        return self._whole.read(self._row_starts[row] + self._columns[column])

@@ -65,7 +65,7 @@ class OutputFolder:
             self._require_ours([RECORD, "results.gpkg", "project.qgz"], self._earlier())
             self._require_closed()
             self.staging.mkdir()
-            self.scratch.mkdir()
+            self.scratch.mkdir(exist_ok=True)  # Windows cannot delete what an earlier run still has mapped
         except BaseException as error:
             self.__exit__(type(error), error, None)
             raise

@@ -99,7 +99,7 @@ def _statuses(results: Sequence[AssetResult], title: str, collector: Collector) 
         _warn_of_repeated_ids(result, collector)
     table = pandas.DataFrame(rows).set_index(["layer", "peril"]).fillna(0).astype(int)
     order = [name for name in ("ok", "dry") if name in table] + sorted(set(table) - {"ok", "dry"})
-    collector.show(f"{title}: assets by status", table[order].reset_index(), in_summary=True)
+    collector.show(f"{title}: assets by status", table[order].reset_index(), in_summary=True, topic="status")
 
 
 def _warn_of_repeated_ids(result: AssetResult, collector: Collector) -> None:
@@ -158,4 +158,4 @@ def _worst(results: Sequence[AssetResult], title: str, collector: Collector) -> 
                         about | {"type": kind or source.reading.types.get("", source).name} | {n: row[n] for n in shown}
                     )
         worst = pandas.DataFrame(rows).sort_values(name, ascending=False, kind="stable").head(WORST_SHOWN)
-        collector.show(f"{title}: worst assets by {name}", worst, in_summary=rank == 0)
+        collector.show(f"{title}: worst assets by {name}", worst, in_summary=rank == 0, topic="worst")

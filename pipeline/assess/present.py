@@ -16,7 +16,7 @@ from ...layers.geodesy import WGS84, lattice, move
 from ...layers.grid import Grid
 from ...layers.names import normalise, slug
 from ...layers.numbers import pc
-from ...layers.output.cog import excerpt
+from ...layers.output.cog import Excerpt
 from ...layers.output.layer import GEOMETRY, Layer
 from ...layers.output.styles import (
     ANNUAL_BREAKS,
@@ -148,7 +148,7 @@ def show_ranking(run: Run, title: str, sums: Any, style: Style, *, in_summary: b
     brief = sums.drop(columns=[c for c in sums.columns[1:] if c.startswith(("shake_", "flood_", "release_rate_"))])
     ranked = brief.sort_values(style.column, ascending=False, kind="stable").head(25)
     caption = "Sums are over the assets that have a value; n_unknown counts those with no result."
-    run.results.show(title, ranked, caption=caption, in_summary=in_summary)
+    run.results.show(title, ranked, caption=caption, in_summary=in_summary, topic="ranking")
 
 
 def _add_hazards(run: Run, job: Job, layers: Iterable[Layer], shown: bool) -> None:
@@ -171,8 +171,8 @@ def _add_hazards(run: Run, job: Job, layers: Iterable[Layer], shown: bool) -> No
             run.results.add_layer(f"hazard_{label}", frame, style, group=HAZARD, visible=visible)
         elif isinstance(values.support, Grid) and (window := _window(values.support, layers)):
             step = math.ceil(math.sqrt((window[1] - window[0]) * (window[3] - window[2]) / COPIED_CELLS))
-            if run.folder is not None and (step == 1 or run.draws):
-                copy, label = excerpt(values, window, step), label + "_preview" * (step > 1)
+            if step == 1 or run.draws:
+                copy, label = Excerpt(values, window, step), label + "_preview" * (step > 1)
                 run.results.add_raster(label, copy, style, unit=quantity(name).unit, visible=visible)
 
 

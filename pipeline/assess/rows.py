@@ -30,22 +30,31 @@ INPUT, ROW, FAMILY, LON, LAT, VALUE = (
 )
 _SHAPE = "natech:shape"
 _SINGLE, _MULTI, _REWRITE = 0, 1, 2
-_IN_MEMORY_BYTES = 64 << 20
+_IN_MEMORY_BYTES = 200 << 20
+
+
+@dataclass
+class SpoolRoom:
+    """Where a run's spools go once they hold too much between them. With no folder, they stay in memory."""
+
+    folder: Path | None = None
+    held_bytes: int = 0
 
 
 class Spool:
     """Tables in order: in memory at first, then in files."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder, self._parts, self._held = folder, [], 0
+    def __init__(self, room: SpoolRoom) -> None:
+        self._room, self._parts = room, []
         self.count = 0
 
     def append(self, table: pa.Table) -> None:
-        self.count, self._held = self.count + len(table), self._held + table.nbytes
-        if self._folder is None or self._held <= _IN_MEMORY_BYTES:
+        room = self._room
+        self.count, room.held_bytes = self.count + len(table), room.held_bytes + table.nbytes
+        if room.folder is None or room.held_bytes <= _IN_MEMORY_BYTES:
             self._parts.append(table)
         else:
-            self._parts.append(self._folder / f"{uuid.uuid4().hex}.arrow")
+            self._parts.append(room.folder / f"{uuid.uuid4().hex}.arrow")
             write_arrow(self._parts[-1], table)
 
     def __iter__(self) -> Iterator[pa.Table]:
@@ -76,12 +85,12 @@ class _Family:
 
 class AssetResult:
     def __init__(
-        self, source: AssetInput, job: Job, scratch: Path | None, *, with_centres: bool = False, name: str = ""
+        self, source: AssetInput, job: Job, room: SpoolRoom, *, with_centres: bool = False, name: str = ""
     ) -> None:
         """With a `name`, the results are another stage's, and their columns keep the order in which they come."""
         self.source, self.job, self._own_order = source, job, bool(name)
         self.name = name or f"{job.kind}_{source.name}{job.suffix}"
-        self.rows, self.stretches = Spool(scratch), Spool(scratch)
+        self.rows, self.stretches = Spool(room), Spool(room)
         self.types: dict[str, pa.DataType] = {}
         """The result columns that have a value in some row."""
         self.unknown_labels: Counter[str] = Counter()

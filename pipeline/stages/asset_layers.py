@@ -37,7 +37,7 @@ def add_asset_layers(
     group: str,
 ) -> list[Layer]:
     """Every asset with these columns, a layer for each geometry family. What has no value is left out."""
-    result = AssetResult(source, Job("damage", name, ()), None, name=name)
+    result = AssetResult(source, Job("damage", name, ()), run.spool, name=name)
     table = pa.table({key: pa.array(values, from_pandas=True) for key, values in columns.items()})
     result.add(exposure, Assessed(table, None, set(), met=True))
     layers = []

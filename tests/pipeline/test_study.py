@@ -102,6 +102,7 @@ def test_inspect(data):
     assert inspect(data / "seaside/PGA_500yr.tif")["bands"]["1"]["range"] == pytest.approx([0, 0.641])
     pipes = inspect(data / "seaside/Seaside_water_pipelines_wgs84.shp")["layers"]["Seaside_water_pipelines_wgs84"]
     assert pipes["geometry"] == {"linestring": 531, "multilinestring": 1}
+    assert pipes["columns"]["Pipe_type"].startswith("str")
     assert inspect(data / "reference/openquake/hazard_curves_continuous.csv")["levels"] == 28
     assert len(inspect(data / "reference/openquake/fragility_model_discrete.xml")["types"]["W"]) == 4
     assert inspect(data / "faults/dissFaultModel.xml")["faults"] == 118
