@@ -15,7 +15,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from natech.layers.errors import NatechError
-from natech.layers.faults import read_faults
+from natech.layers.faults.databases import read_faults
 from natech.pipeline import run
 
 SEARCH_TARGET_S = 5.0

@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from natech.layers.dam.hydrographs import read_run_list
 from natech.layers.errors import collect_notices
-from natech.layers.hydrographs import read_run_list
 from natech.models.dam.breach import Dam, describe_breaches, sample_breaches
 from natech.models.dam.hydrograph import Descriptors
-from natech.pipeline.stages.tiles_runs import average_runs, describe_files
+from natech.pipeline.stages.dam_break.tiles_runs import average_runs, describe_files
 from natech.regress.svr import standardise
 from natech.regress.tile_training import SCORED, Training, inner_runs, root_mean_square, train_tile_model
 from natech.regress.tiles import Floods, TileModel, regression_target

@@ -10,7 +10,7 @@ import shapely
 from ..layers.containers import read_xml, zip_members
 from ..layers.curves import read_curves
 from ..layers.errors import NatechError, collect_notices, require_file
-from ..layers.faults import read_faults
+from ..layers.faults.databases import read_faults
 from ..layers.fields import Field
 from ..layers.geodesy import WGS84
 from ..layers.geometry import usable

@@ -16,19 +16,20 @@ from .results import Results
 from .stages import damage
 from .study import Study, named_files
 
-# Each is a module of `stages` and, but for `damage`, a key of the study. Hazards come before damage, and what is
-# built on damage after it.
+# Modules of `stages`, in the order in which they run: hazards before damage, and what is built on damage after it.
+# The last part of each name, but for `damage`, is its key in the study.
 STAGES = (
-    *("fit", "flux", "route", "cascade", "shaking", "response"),
-    "damage",
-    *("loads", "accidents", "screening", "distribution", "tiles", "multirisk", "clustering", "dam"),
+    *("engineering.fit", "engineering.flux", "dam_break.route", "faults.cascade", "faults.shaking"),
+    *("engineering.response", "damage", "engineering.loads", "engineering.accidents", "engineering.screening"),
+    *("faults.distribution", "dam_break.tiles"),
+    *("interactions.multirisk", "interactions.clustering", "interactions.dam"),
 )
 
 
 def _run_stages(run: Run) -> None:
     damage.read_hazards(run)
     for name in STAGES:
-        if name == "damage" or getattr(run.study, name):
+        if name == "damage" or getattr(run.study, name.rpartition(".")[2]):
             import_module(f".stages.{name}", __package__).run_stage(run)
     if not (run.results.layers or run.results.rasters or run.results.files):
         raise NatechError("The study asks for nothing. Add [[scenarios]], [risk] or another stage.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .cascade import Columns, FaultLayer, Vs30, fault_keys, number_or_path
+from .cascade import Bbox, Columns, FaultLayer, Vs30, fault_keys, number_or_path
 from .common import RESULTS, Crs, Fragility, NoReport, Output, Seed, TypeColumn, TypeName, ValueColumn, execute
 
 
@@ -16,9 +16,7 @@ def clustering(
     slip_rates: Annotated[
         Path | None, Option(metavar="FILE", help="A table of the faults to use, with their slip rates in mm/yr.")
     ] = None,
-    bbox: Annotated[
-        tuple[float, float, float, float] | None, Option(metavar="W S E N", help="Use the faults that meet this box.")
-    ] = None,
+    bbox: Bbox = None,
     stressing_rate: Annotated[
         list[float] | None, Option(help="In bar per year; repeat to compare. By default 1e-4, 1e-3 and 1e-2.")
     ] = None,

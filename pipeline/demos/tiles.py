@@ -11,11 +11,11 @@ from affine import Affine
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
+from ...layers.dam.hydrographs import RunFiles, write_hydrograph
+from ...layers.dam.run_store import write_run_list
 from ...layers.fields import ArrayField
 from ...layers.grid import Grid
-from ...layers.hydrographs import RunFiles, write_hydrograph
 from ...layers.output.cog import write_raster
-from ...layers.run_store import write_run_list
 from ...layers.units import quantity
 from ...models.base import FloatArray
 

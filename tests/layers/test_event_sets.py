@@ -3,7 +3,7 @@ import pytest
 
 from natech.layers.errors import NatechError
 from natech.layers.event_sets import read_event_set, read_interactions
-from natech.layers.slip_rates import read_slip_rates
+from natech.layers.faults.slip_rates import read_slip_rates
 
 EVENTS = "event,peril,rate,damage\n007,Quake,0.01,0.25\n008,quake,0.001,0.5\nfire,,0,0.1\n"
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from natech.layers.errors import NatechError, NatechWarning
-from natech.layers.faults import read_faults
-from natech.layers.faults_rupture import read_rupture
+from natech.layers.faults.databases import read_faults
+from natech.layers.faults.rupture import read_rupture
 
 EAST = shapely.LineString([(30, 40), (31, 40)])
 GEOD = Geod(ellps="WGS84")

@@ -4,11 +4,11 @@ import shapely
 from affine import Affine
 from pyproj import CRS
 
+from natech.layers.dam.hydrographs import read_event_list, read_hydrograph, read_run_list
+from natech.layers.dam.terrain import building_shares
+from natech.layers.dam.tile_model import read_tile_model, write_tile_model
 from natech.layers.errors import NatechError, NatechWarning
 from natech.layers.grid import Grid
-from natech.layers.hydrographs import read_event_list, read_hydrograph, read_run_list
-from natech.layers.terrain import building_shares
-from natech.layers.tile_model import read_tile_model, write_tile_model
 
 
 def saved(tmp_path, text, name="h.csv", encoding="utf-8"):

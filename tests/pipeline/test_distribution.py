@@ -7,7 +7,7 @@ from scipy.stats import binom, multivariate_normal, norm
 
 from natech.layers.errors import NatechError
 from natech.pipeline import run
-from natech.pipeline.stages import distribution
+from natech.pipeline.stages.faults import distribution
 from support import assets, layer, natech, write_raster
 
 WITHIN, BETWEEN = 0.2611 * np.log(10), 0.1056 * np.log(10)

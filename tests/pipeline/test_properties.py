@@ -10,7 +10,7 @@ import shapely
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from natech.layers.faults import read_faults
+from natech.layers.faults.databases import read_faults
 from natech.layers.hazard_curves import read_hazard_curves
 from natech.layers.maps import read_map
 from natech.layers.shakemap import read_shakemap

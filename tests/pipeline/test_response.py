@@ -7,7 +7,7 @@ from shapely import Point, box
 
 from natech.layers.errors import NatechError
 from natech.pipeline import run
-from natech.pipeline.stages import response_site
+from natech.pipeline.stages.engineering import response_site
 from support import assets, natech, write_raster
 
 # Rows from north to south: an upper terrace, two rows of the lower one, and the sea.

@@ -7,7 +7,7 @@ import rasterio
 import shapely
 
 from natech.pipeline import run
-from natech.pipeline.stages import route
+from natech.pipeline.stages.dam_break import route
 from support import assets, layer, natech, unavailable, write_raster
 
 ROWS, COLUMNS = np.mgrid[:24, :48]

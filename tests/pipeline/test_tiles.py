@@ -11,11 +11,11 @@ from exactextract import exact_extract
 from rasterio.features import shapes
 from scipy.stats import norm
 
+from natech.layers.dam.hydrographs import read_run_list
 from natech.layers.errors import collect_notices
-from natech.layers.hydrographs import read_run_list
 from natech.pipeline import NatechError, demo, run
-from natech.pipeline.stages import tiles_events
-from natech.pipeline.stages.tiles_runs import average_runs
+from natech.pipeline.stages.dam_break import tiles_events
+from natech.pipeline.stages.dam_break.tiles_runs import average_runs
 from support import assets, layer, natech, write_raster
 
 PEAKS = np.geomspace(2000, 12000, 6)

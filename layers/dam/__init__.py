@@ -1,0 +1,1 @@
+"""Files of dam-break floods: hydrographs, routed runs, terrain and the tile model."""

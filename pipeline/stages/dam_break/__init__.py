@@ -1,0 +1,1 @@
+"""Stages on the flood below a dam: routing, and the tile model."""

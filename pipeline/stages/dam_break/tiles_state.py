@@ -1,0 +1,25 @@
+"""What the dam-break stages of one run hand on: `route` to `tiles`, and `tiles` to `dam`."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+from ....layers.dam.hydrographs import RunFiles
+from ...context import Run
+
+if TYPE_CHECKING:
+    from .tiles_model import FittedTiles
+
+
+@dataclass
+class DamBreakState:
+    routed: list[RunFiles] = field(default_factory=list)
+    fitted: "FittedTiles | None" = None
+    has_rates: bool = False
+
+
+_STATES: WeakKeyDictionary[Run, DamBreakState] = WeakKeyDictionary()
+
+
+def state_of(run: Run) -> DamBreakState:
+    return _STATES.setdefault(run, DamBreakState())

@@ -1,0 +1,1 @@
+"""Stages on equipment: fitted curves, loads, response factors, accidents and screening."""

@@ -1,0 +1,1 @@
+"""Stages on faults: cascades, scenario shaking, and distributions under correlated shaking."""

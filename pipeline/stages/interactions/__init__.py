@@ -1,0 +1,1 @@
+"""Stages on the multi-risk engine: any event set, earthquake clustering and the dam-reservoir system."""
