@@ -5,18 +5,15 @@
 Tanks stand in plants of 50 over 200 km × 200 km. Each size runs in a process of its own, from files to GeoPackage.
 """
 
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 import shapely
 from affine import Affine
 from geopandas import GeoDataFrame
+from harness import NATECH, measure
 from pyproj import CRS
 
 from natech.layers.fields import ArrayField
@@ -39,19 +36,9 @@ def write_inputs(folder: Path, count: int) -> None:
     write_raster(folder / "pga.tif", ArrayField(Grid(Affine(1e3, 0, 4e5, 0, -1e3, 42e5), 200, 200, UTM), pga), unit="g")
 
 
-def measure(folder: Path, simulations: int) -> tuple[float, float]:
-    """Seconds, and peak memory in MB."""
-    command = [sys.executable, "-c", "from natech.pipeline.cli import main; main()", "distribution", "tanks.gpkg"]
-    command += ["--pga", "pga.tif", "--value-column", "value", "--simulations", str(simulations), "--no-report"]
-    start, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, process.memory_info().rss)
-        time.sleep(0.02)
-    if process.returncode:
-        raise SystemExit(f"natech distribution failed with status {process.returncode}.")
-    return time.perf_counter() - start, peak / 1e6
+def command(folder: Path, simulations: int) -> list[object]:
+    options = ["--pga", folder / "pga.tif", "--value-column", "value", "--simulations", simulations, "--no-report"]
+    return [*NATECH, "distribution", folder / "tanks.gpkg", *options, "-o", folder / "out"]
 
 
 def main(simulations: int) -> None:
@@ -59,7 +46,7 @@ def main(simulations: int) -> None:
     for count in SIZES:
         with tempfile.TemporaryDirectory() as folder:
             write_inputs(Path(folder), count)
-            elapsed, megabytes = measure(Path(folder), simulations)
+            elapsed, megabytes, _ = measure(command(Path(folder), simulations))
         seconds.append(elapsed)
         print(
             f"{count:,} assets × {simulations:,} simulations: {elapsed:.1f} s, {megabytes:,.0f} MB "

@@ -16,6 +16,7 @@ NATECH = [sys.executable, "-m", "natech.pipeline"]
 class Measured(NamedTuple):
     seconds: float
     peak_mb: float
+    printed: str = ""
 
 
 def measure(command: Sequence[object]) -> Measured:
@@ -30,10 +31,11 @@ def measure(command: Sequence[object]) -> Measured:
                 code = process.wait(0.05)
                 break
         seconds = time.perf_counter() - start
-        if code:
-            log.seek(0)
-            raise subprocess.SubprocessError(log.read().decode(errors="replace"))
-    return Measured(seconds, peak / 1e6)
+        log.seek(0)
+        printed = log.read().decode(errors="replace")
+    if code:
+        raise subprocess.SubprocessError(printed)
+    return Measured(seconds, peak / 1e6, printed)
 
 
 def best(commands: Sequence[Sequence[object]], repeats: int) -> list[Measured]:

@@ -4,13 +4,11 @@ Each case runs in a process of its own, so its time includes the imports. The da
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-import psutil
+from harness import measure
 
 
 def generic(folder: Path) -> str:
@@ -53,20 +51,11 @@ def dam_demo(folder: Path) -> str:
 CASES = {case.__name__: case for case in (generic, clustering, dam, dam_demo)}
 
 
-def measure(name: str) -> None:
+def report(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder) / "numba")}
-        start, peak, cpu = time.perf_counter(), 0, 0.0
-        child = psutil.Popen(
-            [sys.executable, __file__, name, folder], stdout=subprocess.PIPE, env=environment, text=True
-        )
-        while child.poll() is None:
-            peak, cpu = max(peak, child.memory_info().rss), sum(child.cpu_times()[:2])
-            time.sleep(0.02)
-        if child.returncode:
-            sys.exit(f"{name} failed")
-        figures = f"{time.perf_counter() - start:5.1f} s ({cpu:4.1f} s CPU) {peak / 1e6:4.0f} MB"
-        print(f"{name:11}{figures}  {child.stdout.read().strip()}")
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(folder) / "numba")
+        took = measure([sys.executable, __file__, name, folder])
+        print(f"{name:11}{took.seconds:5.1f} s {took.peak_mb:4.0f} MB  {took.printed.strip()}")
 
 
 if __name__ == "__main__":
@@ -74,4 +63,4 @@ if __name__ == "__main__":
         print(CASES[sys.argv[1]](Path(sys.argv[2]) / "out"))
     else:
         for name in CASES:
-            measure(name)
+            report(name)

@@ -4,14 +4,12 @@ It reads the Malpasset ensemble of the test data (NATECH_TEST_DATA).
 """
 
 import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-import psutil
+from harness import NATECH, measure
 
 from natech.layers.dam.hydrographs import read_run_list
 from natech.layers.errors import collect_notices
@@ -86,15 +84,9 @@ def measure_memory() -> None:
             f"[tiles]\nruns = '{RUNS.as_posix()}'\ntile_height_m = 48\nbreaches = {EVENTS}\n"
             f"dam = {{{dam}}}\nfailures = [{{rate = 1e-5, volume_m3 = 35e6}}]\n"
         )
-        command = [sys.executable, "-c", "from natech.pipeline.cli import main; main()", "run", study, "--no-report"]
-        start, peak = time.perf_counter(), 0
-        with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-            while process.poll() is None:
-                peak = max(peak, process.memory_info().rss)
-                time.sleep(0.02)
-            (line,) = (line for line in process.stdout if "were learned" in line)
-    tiles = line.split()[1]
-    print(f"{tiles} tiles and {EVENTS:,} events: {peak / 1e6:.0f} MB at most, {time.perf_counter() - start:.0f} s")
+        took = measure([*NATECH, "run", study, "--no-report"])
+    (line,) = (line for line in took.printed.splitlines() if "were learned" in line)
+    print(f"{line.split()[1]} tiles and {EVENTS:,} events: {took.peak_mb:.0f} MB at most, {took.seconds:.0f} s")
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from .arrays import FloatArray, IntArray, expand, run_starts, sum_by
 from .geodesy import metres_per_unit, turns_to
 from .paths import Crossings, Edges, Paths, cut_edges
 
-_BLOCK_CELLS = 500_000
+_BLOCK_CELLS = 200_000
 _SNAP_CELLS = 1e-7  # nearer than this to a cell's edge is on it: rounding must not reach into the next cell
 
 

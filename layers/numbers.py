@@ -1,5 +1,6 @@
 """Numbers as people write them: decimal commas, thousands separators, per cent signs."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -95,6 +96,15 @@ def _with_decimal_points(text: pa.Array, marks: set[str], where: str) -> pa.Arra
     text = pc.if_else(pa.array(grouped_by_comma), pc.replace_substring(text, ",", ""), text)
     text = pc.if_else(pa.array(grouped_by_point), pc.replace_substring(text, ".", ""), text)
     return pc.replace_substring(text, ",", ".")
+
+
+def unmistakable(stored: str) -> str:
+    """A stored number as text that cannot pass for thousands.
+
+    >>> unmistakable("1.234")
+    '1.2340'
+    """
+    return re.sub(r"(\.\d{3})$", r"\g<1>0", stored)
 
 
 def typed_column(values: Any, *, marks: frozenset[str]) -> pa.Array:

@@ -19,7 +19,8 @@ from .paths import Paths
 from .pieces import Cutter, Pieces, placed
 
 Sampling = Literal["max", "mean", "centroid"]
-_CELLS_AT_ONCE = 4_000_000
+_CELLS_AT_ONCE = 2_000_000
+_LARGE_MAP_CELLS = 50_000_000
 _GRIDS_KEPT = 4
 _BLOCKS_AT_ONCE = 40
 _VERTICES_AT_ONCE = 25_000
@@ -101,6 +102,19 @@ class Footprints:
 
     def sample(self, fields: Sequence[Field], how: Sampling = "max") -> Sample:
         """Each map's highest or mean value under each asset, or its value at the asset's centre."""
+        if len(self) > 1 and any(values.support.size > _LARGE_MAP_CELLS for values in fields):
+            ordered, place = self._north_to_south
+            found = ordered._sample(fields, how)
+            return Sample(found.value[:, place], found.on_map[:, place], found.with_data[:, place])
+        return self._sample(fields, how)
+
+    @cached_property
+    def _north_to_south(self) -> tuple["Footprints", IntArray]:
+        """On a large map, batches of neighbours read each window once, where scattered ones would each read all."""
+        order = np.argsort(-shapely.bounds(self.geometries)[:, 3], kind="stable")
+        return Footprints(self.geometries[order], self.crs), np.argsort(order)
+
+    def _sample(self, fields: Sequence[Field], how: Sampling) -> Sample:
         shape = (len(fields), len(self))
         value = np.full(shape, np.nan) if how == "max" else np.zeros(shape)
         on_map, with_data, weight = np.zeros(shape), np.zeros(shape), np.zeros(shape)
@@ -109,17 +123,7 @@ class Footprints:
             by_support.setdefault(values.support, []).append(index)
         for support, indices in by_support.items():
             for batch in self._batches(support, centres=how == "centroid"):
-                cells = sum(len(cover.cell) for cover in batch)
-                ready = [fields[index].ready_for(cells) for index in indices]
-                # A file that is read by window is asked once, or each small cover would decode its windows again.
-                together = batch if all(ready) or len(batch) == 1 else _joined(batch)
-                work = [
-                    (i, cover)
-                    for i, at_hand in zip(indices, ready, strict=True)
-                    for cover in (together, batch)[at_hand]
-                ]
-                reduced = in_threads(lambda job: _reduce(fields[job[0]], job[1], how), work)
-                for (index, _), own in zip(work, reduced, strict=True):
+                for index, own in _reduce_batch({index: fields[index] for index in indices}, batch, how):
                     on_map[index, own.assets] += own.on_map
                     with_data[index, own.assets] += own.with_data
                     weight[index, own.assets] += own.weight
@@ -205,6 +209,15 @@ class _Reduced(NamedTuple):
     weight: FloatArray | float
     on_map: FloatArray
     with_data: FloatArray
+
+
+def _reduce_batch(fields: dict[int, Field], batch: list[Cover], how: Sampling) -> list[tuple[int, _Reduced]]:
+    cells = sum(len(cover.cell) for cover in batch)
+    ready = {index: values.ready_for(cells) for index, values in fields.items()}
+    # A file that is read by window is asked once, or each small cover would decode its windows again.
+    together = batch if all(ready.values()) or len(batch) == 1 else _joined(batch)
+    work = [(index, cover) for index in fields for cover in (batch if ready[index] else together)]
+    return in_threads(lambda job: (job[0], _reduce(fields[job[0]], job[1], how)), work)
 
 
 def _reduce(values: Field, cover: Cover, how: Sampling) -> _Reduced:

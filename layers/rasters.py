@@ -1,5 +1,6 @@
 """Raster files, read by window and checked for plausible values."""
 
+import os
 import threading
 import warnings
 from itertools import product
@@ -11,6 +12,7 @@ import numpy as np
 import rasterio
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
@@ -115,8 +117,10 @@ class Raster(Field):
             return np.empty(0)
         if self.ready_for(len(cells)):
             return self._converted(self._held[cells].astype(np.float64, copy=False))
-        with rasterio.Env(GDAL_CACHEMAX=CACHE_MB << 20):
-            return self._converted(self._read_scattered(cells))
+        # GDAL's cache is one for the whole process, and by default grows with the machine's memory.
+        if "GDAL_CACHEMAX" not in os.environ and get_gdal_config("GDAL_CACHEMAX") > CACHE_MB << 20:
+            set_gdal_config("GDAL_CACHEMAX", CACHE_MB << 20)
+        return self._converted(self._read_scattered(cells))
 
     def _read_scattered(self, cells: IntArray) -> FloatArray:
         values = np.empty(len(cells))

@@ -19,7 +19,7 @@ from .arrays import BoolArray, FloatArray, IntArray
 from .containers import read_text, zip_members
 from .errors import NatechError, require_file, suggest
 from .names import find_column
-from .numbers import decimal_marks, parse_numbers, typed_column
+from .numbers import decimal_marks, parse_numbers, typed_column, unmistakable
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xls", *WORKBOOK_SUFFIXES)
@@ -233,8 +233,7 @@ def _cell_text(cell: Any) -> str:
     if float(value).is_integer():
         padded = re.fullmatch("0+", cell.number_format or "")
         return f"{int(value):0{len(padded[0]) if padded else 1}d}"
-    text = repr(value)
-    return text + "0" if re.search(r"\.\d{3}$", text) else text  # a stored 1.234 must not pass for thousands
+    return unmistakable(repr(value))
 
 
 def _assemble(path: Path, rows: list[_Row], expect: Sequence[str]) -> Table:

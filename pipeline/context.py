@@ -46,6 +46,8 @@ class Run:
         """Maps by return period and intensity. Stages before `risk` may add to them."""
         self.assessed: list[AssetResult] = []
         """The damage and risk results so far."""
+        self.handed_on: dict[str, Any] = {}
+        """What the stages of one subject leave for each other."""
         self.draws = study.report and folder is not None
         """Whether maps and figures will be drawn; if not, do not prepare them."""
         self._show_progress = show_progress

@@ -2,9 +2,11 @@
 
 import json
 import sqlite3
+import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -14,9 +16,11 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from .layer import GEOMETRY, Layer
 from .qml import qml, vector_renderer
+from .spatial_index import add_packed_index, can_pack
 
 # The file is new and out of sight until it is whole, so it needs no protection against a crash.
 _UNJOURNALLED = {"OGR_SQLITE_SYNCHRONOUS": "OFF", "OGR_SQLITE_JOURNAL": "MEMORY"}
+_PACKED_FROM_ROWS = 50_000
 _STYLE_TABLE = """CREATE TABLE layer_styles (
     id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
     f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
@@ -29,18 +33,31 @@ def write_geopackage(path: Path, layers: Sequence[Layer]) -> None:
     before = {name: pyogrio.get_gdal_config_option(name) for name in _UNJOURNALLED}
     try:
         pyogrio.set_gdal_config_options(_UNJOURNALLED)
+        packed = [layer for layer in layers if layer.boxes and layer.count >= _PACKED_FROM_ROWS and can_pack()]
         for layer in layers:
-            _write_layer(path, layer)
+            _write_layer(path, layer, indexed=not any(layer is other for other in packed))
         with closing(sqlite3.connect(path)) as database, database:
+            database.execute("PRAGMA synchronous = OFF")
             _check_counts(database, layers)
             _write_styles(database, layers)
+            for layer in packed:
+                _index(database, layer)
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {error}") from error
     finally:
         pyogrio.set_gdal_config_options(before)
 
 
-def _write_layer(path: Path, layer: Layer) -> None:
+def _index(database: sqlite3.Connection, layer: Layer) -> None:
+    assert layer.boxes is not None
+    no_rows = pa.table({GEOMETRY: pa.array([], pa.binary())})
+    with tempfile.TemporaryDirectory() as folder:
+        template = Path(folder) / "empty.gpkg"
+        _write_layer(template, replace(layer, batches=lambda: iter([no_rows])), indexed=True)
+        add_packed_index(database, template, layer.boxes())
+
+
+def _write_layer(path: Path, layer: Layer, *, indexed: bool) -> None:
     tables = layer.batches()
     first = next(tables)
 
@@ -58,6 +75,7 @@ def _write_layer(path: Path, layer: Layer) -> None:
             geometry_name=GEOMETRY if layer.shape else None,
             geometry_type=layer.shape.name if layer.shape else None,
             crs=layer.crs.to_wkt() if layer.crs else None,
+            layer_options={"SPATIAL_INDEX": "YES" if indexed else "NO"},
             dataset_options={"VERSION": "1.3"},  # older QGIS warns of 1.4
         )
 

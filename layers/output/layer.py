@@ -12,6 +12,7 @@ from pyproj import CRS
 from ..arrays import Geometries
 from ..features import columns_of, to_frame, to_wkb
 from ..geometry import MULTI, highest_parts
+from .spatial_index import Boxes
 from .styles import Style
 
 if TYPE_CHECKING:
@@ -57,6 +58,8 @@ class Layer:
     crs: CRS | None = None
     bounds: tuple[float, ...] = ()
     styles: Sequence[Style] = ()
+    boxes: Callable[[], Boxes] | None = None
+    """Every row's bounding box, where that is at hand. A large layer is then indexed faster."""
 
     @classmethod
     def of(cls, name: str, frame: "DataFrame", styles: Sequence[Style] = ()) -> Self:

@@ -15,6 +15,7 @@ from ...layers.features import Features, to_frame, to_wkb
 from ...layers.geometry import FAMILY_NAMES, LINES
 from ...layers.numbers import pc
 from ...layers.output.layer import GEOMETRY, RESERVED, Layer, Shape, free_names
+from ...layers.output.spatial_index import Boxes, outer_boxes
 from .columns import Assessed, column_order
 from .exposure import AssetInput, Exposure
 from .jobs import Job
@@ -28,7 +29,7 @@ INPUT, ROW, FAMILY, LON, LAT, VALUE = (
     "natech:lat",
     "natech:value",
 )
-_SHAPE = "natech:shape"
+_SHAPE, _BOX = "natech:shape", "natech:box"
 _SINGLE, _MULTI, _REWRITE = 0, 1, 2
 _IN_MEMORY_BYTES = 200 << 20
 
@@ -141,7 +142,9 @@ class AssetResult:
                 seen.bounds = np.r_[np.fmin(seen.bounds[:2], low), np.fmax(seen.bounds[2:], high)]
             part = results if rows.all() else results.filter(pa.array(rows))
             seen.filled += Counter({name: len(part) - part[name].null_count for name in part.column_names})
-        return {FAMILY: family, _SHAPE: np.where(odd, _REWRITE, np.where(kind > 3, _MULTI, _SINGLE)).astype(np.int8)}
+        shape = np.where(odd, _REWRITE, np.where(kind > 3, _MULTI, _SINGLE)).astype(np.int8)
+        box[family < 0] = np.nan
+        return {FAMILY: family, _SHAPE: shape, _BOX: pa.FixedSizeListArray.from_arrays(outer_boxes(box).ravel(), 4)}
 
     def select(self, names: Sequence[str]) -> Iterator[pa.Table]:
         """These columns of each chunk, null where a chunk or the whole layer lacks one."""
@@ -195,7 +198,15 @@ class AssetResult:
                     chosen = chosen.set_column(len(names) - 1, GEOMETRY, to_wkb(shape.conform(geometries)))
                 yield chosen.rename_columns(names)
 
-        return Layer(name, batches, count, shape, crs, tuple(parts[0].bounds)), filled
+        def boxes() -> Boxes:
+            every, done = np.empty((count, 4), dtype=np.float32), 0
+            for table in self.rows:
+                own = table[_BOX].combine_chunks().flatten().to_numpy().reshape(-1, 4)
+                own = own[np.isin(table[FAMILY].to_numpy(), members)]
+                every[done : done + len(own)], done = own, done + len(own)
+            return every
+
+        return Layer(name, batches, count, shape, crs, tuple(parts[0].bounds), boxes=boxes), filled
 
     def stretch_layer(self) -> Layer | None:
         if not self.stretches.count:

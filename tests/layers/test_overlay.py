@@ -87,6 +87,7 @@ def test_reading_by_window_equals_reading_whole(tmp_path, monkeypatch):
     for name, value in {"rasters.HELD_MB": 0, "rasters._WINDOW_CELLS": 80, "pieces._EDGES_AT_ONCE": 9}.items():
         monkeypatch.setattr(f"natech.layers.{name}", value)
     monkeypatch.setattr("natech.layers.overlay._VERTICES_AT_ONCE", 50)
+    monkeypatch.setattr("natech.layers.overlay._LARGE_MAP_CELLS", 100)
     monkeypatch.setattr("natech.layers.overlay._CELLS_AT_ONCE", 900)
     assert np.array_equal(footprints(shapes).sample([Raster(path, "pga")], "mean").value, whole, equal_nan=True)
 

@@ -50,7 +50,7 @@ def test_own_assets_lose_what_their_curves_give_in_closed_form(tmp_path):
     (tmp_path / "curves.csv").write_text("type,im,unit,state,median,beta,loss_ratio\nshed,pga,g,ds1,0.9,0.5,0.4\n")
     places = shapely.points([(10.1525, 44.9525), (10.1525, 44.9525), (10.1525, 44.9525), (30, 45)])
     sheds = assets(places, crs=4326, type=["shed", "shed", "mystery", "shed"], value=[100, 300, 7, 50])
-    keys = {"faults": write_faults(tmp_path / "f.gpkg"), "bbox": (10, 44, 10.2, 46), "years": 300_000}
+    keys = {"faults": write_faults(tmp_path / "f.gpkg"), "bbox": (9.9, 44, 10.4, 46), "years": 300_000}
     study = {"fragility": tmp_path / "curves.csv", "assets": {"name": "sheds", "value_column": "value"}}
     results = run(
         study | {"clustering": keys | {"stressing_rates": 1e-3, "shaking": {"vs30": 300.0}}}, frames={"sheds": sheds}
@@ -99,7 +99,7 @@ def test_faults_that_lack_something_come_out_with_a_status(tmp_path):
     ("changes", "keys", "message"),
     [
         ({"slip_rate": None}, {}, r"f\.gpkg: no fault can be used: 3 have no slip rate.*--slip-rates"),
-        ({}, {"bbox": (44, 10, 46, 11)}, "no fault meets the bbox"),
+        ({}, {"bbox": (44, 10, 46, 11)}, "no fault lies wholly within the bbox"),
         ({}, {"map_segment": "a1"}, "Did you mean 'a/1'"),
         ({"slip_rate": 1e-6}, {"years": 10}, "No earthquake occurs"),
         ({}, {"years": 10**10}, "outside the limits"),

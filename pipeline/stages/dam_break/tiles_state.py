@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 from ....layers.dam.hydrographs import RunFiles
 from ...context import Run
@@ -18,8 +17,5 @@ class DamBreakState:
     has_rates: bool = False
 
 
-_STATES: WeakKeyDictionary[Run, DamBreakState] = WeakKeyDictionary()
-
-
 def state_of(run: Run) -> DamBreakState:
-    return _STATES.setdefault(run, DamBreakState())
+    return run.handed_on.setdefault("dam_break", DamBreakState())

@@ -12,6 +12,7 @@ from ....layers.arrays import BoolArray, FloatArray
 from ....layers.errors import NatechError, notice, suggest
 from ....layers.features import Features, columns_of
 from ....layers.names import normalise
+from ....layers.numbers import unmistakable
 from ....layers.overlay import Footprints
 from ....layers.tables import TABLE_SUFFIXES, Table, read_table
 from ....layers.units import Quantity, intensity_name, quantity
@@ -97,8 +98,8 @@ def _open(run: Run, fit: Fit) -> tuple[Table, Features | None]:
 
 def _as_text(values: pa.Array) -> pa.Array:
     texts = [text.strip() for text in values.cast(pa.string()).fill_null("").to_pylist()]
-    if pa.types.is_floating(values.type):  # a stored 1.234 must not pass for thousands
-        texts = ["" if text == "nan" else re.sub(r"(\.\d{3})$", r"\g<1>0", text) for text in texts]
+    if pa.types.is_floating(values.type):
+        texts = ["" if text == "nan" else unmistakable(text) for text in texts]
     return pa.array(texts, pa.string())
 
 
@@ -142,7 +143,7 @@ def _column_of_intensities(table: Table, fit: Fit) -> tuple[Quantity, FloatArray
     unit, values = stated or kind.unit, table.numbers(column, optional=True)
     im = kind.convert(values, unit)
     if not stated:
-        notice(f"{where}: states no unit; {kind.label} was taken to be in {unit}. If it is not, pass --unit.")
+        notice(f"{where}: no unit is stated; {kind.label} was taken to be in {unit}. If it is not, pass --unit.")
     if (wrong := (im < 0) | (im > kind.highest)).any():
         row = int(wrong.argmax())
         raise NatechError(

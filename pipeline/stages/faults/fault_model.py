@@ -80,7 +80,7 @@ class FaultModel:
         else:
             raise NatechError("[cascade] has no faults. Add faults, the path of a fault database.")
         if isinstance(source, Cascade) and source.bbox:
-            return GeoDataFrame(frame[self.within(frame, source.bbox)]).reset_index(drop=True)
+            return GeoDataFrame(frame[self.within(frame, source.bbox)].reset_index(drop=True))
         return frame
 
     def within(self, frame: Any, bbox: tuple[float, float, float, float]) -> BoolArray:
