@@ -25,6 +25,9 @@ class Field(ABC):
     nodata_is_dry: bool = True
     """Whether, in an inundation map, a cell with no value is dry ground rather than unknown."""
 
+    thread_safe: bool = False
+    """Whether several threads may read it at once."""
+
     @abstractmethod
     def read(self, cells: IntArray) -> FloatArray:
         """The values of these cells; NaN for nodata."""
@@ -61,6 +64,7 @@ class ArrayField(Field):
     values: FloatArray
     name: str = "map"
     files: tuple[Path, ...] = ()
+    thread_safe = True
 
     def ready_for(self, cells: int) -> bool:
         return True

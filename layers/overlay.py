@@ -21,6 +21,7 @@ from .pieces import Cutter, Pieces, placed
 Sampling = Literal["max", "mean", "centroid"]
 _CELLS_AT_ONCE = 2_000_000
 _LARGE_MAP_CELLS = 50_000_000
+_THREADED_CELLS = 20_000
 _GRIDS_KEPT = 4
 _BLOCKS_AT_ONCE = 40
 _VERTICES_AT_ONCE = 25_000
@@ -102,7 +103,7 @@ class Footprints:
 
     def sample(self, fields: Sequence[Field], how: Sampling = "max") -> Sample:
         """Each map's highest or mean value under each asset, or its value at the asset's centre."""
-        if len(self) > 1 and any(values.support.size > _LARGE_MAP_CELLS for values in fields):
+        if len(self) > 1 and any(values.files and values.support.size > _LARGE_MAP_CELLS for values in fields):
             ordered, place = self._north_to_south
             found = ordered._sample(fields, how)
             return Sample(found.value[:, place], found.on_map[:, place], found.with_data[:, place])
@@ -217,7 +218,12 @@ def _reduce_batch(fields: dict[int, Field], batch: list[Cover], how: Sampling) -
     # A file that is read by window is asked once, or each small cover would decode its windows again.
     together = batch if all(ready.values()) or len(batch) == 1 else _joined(batch)
     work = [(index, cover) for index in fields for cover in (batch if ready[index] else together)]
-    return in_threads(lambda job: (job[0], _reduce(fields[job[0]], job[1], how)), work)
+
+    def one(job: tuple[int, Cover]) -> tuple[int, _Reduced]:
+        return job[0], _reduce(fields[job[0]], job[1], how)
+
+    worth_threads = cells >= _THREADED_CELLS and all(values.thread_safe for values in fields.values())
+    return in_threads(one, work) if worth_threads else list(map(one, work))
 
 
 def _reduce(values: Field, cover: Cover, how: Sampling) -> _Reduced:

@@ -46,6 +46,8 @@ def open_dataset(location: str, name: str) -> Any:
 class Raster(Field):
     """One band of a raster file. Only the windows that hold wanted cells are read."""
 
+    thread_safe = True
+
     def __init__(
         self,
         path: Path,

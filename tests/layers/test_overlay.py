@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 import rasterio
@@ -8,7 +10,7 @@ from pyproj import CRS, Geod
 from shapely import affinity
 
 from natech.layers import grid as grid_module
-from natech.layers.fields import ArrayField
+from natech.layers.fields import ArrayField, Field
 from natech.layers.grid import Grid
 from natech.layers.overlay import Footprints
 from natech.layers.rasters import Raster
@@ -87,9 +89,25 @@ def test_reading_by_window_equals_reading_whole(tmp_path, monkeypatch):
     for name, value in {"rasters.HELD_MB": 0, "rasters._WINDOW_CELLS": 80, "pieces._EDGES_AT_ONCE": 9}.items():
         monkeypatch.setattr(f"natech.layers.{name}", value)
     monkeypatch.setattr("natech.layers.overlay._VERTICES_AT_ONCE", 50)
+    monkeypatch.setattr("natech.layers.overlay._THREADED_CELLS", 0)
     monkeypatch.setattr("natech.layers.overlay._LARGE_MAP_CELLS", 100)
     monkeypatch.setattr("natech.layers.overlay._CELLS_AT_ONCE", 900)
     assert np.array_equal(footprints(shapes).sample([Raster(path, "pga")], "mean").value, whole, equal_nan=True)
+
+
+def test_a_map_that_keeps_state_is_read_by_one_thread(monkeypatch):
+    readers = set()
+
+    class Computed(Field):
+        support = Grid(Affine(10, 0, X, 0, -10, Y + 400), 40, 40, UTM)
+
+        def read(self, cells):
+            readers.add(threading.current_thread())
+            return cells * 1.0
+
+    monkeypatch.setattr("natech.layers.overlay._THREADED_CELLS", 0)
+    footprints(awkward_shapes(8)[0]).sample([Computed(), Computed(), Computed()])
+    assert readers == {threading.current_thread()}
 
 
 def test_touching_a_cell_is_not_covering_it():

@@ -21,9 +21,9 @@ from ...assess.rows import AssetResult
 from ...assess.triage import DRY, MISSING_INPUT, NO_MODEL, OK, STATUSES
 from ...context import Run
 from ...sections.accidents import ByReleaseRate, FromColumn
+from ..asset_layers import add_asset_layers, identify, map_assets, translate, verdict_columns
 from .accident_sums import STYLES, add_accident_sums
 from .accident_trees import Tree, Trees, load_trees
-from .asset_layers import add_asset_layers, identify, map_assets, translate, verdict_columns
 from .inventory import ESTIMATED, inventory_t
 
 _IGNITED = ("pool_fire", "flash_fire", "explosion")

@@ -21,7 +21,7 @@ from ...assess.present import hazard_style
 from ...assess.triage import DRY, MISSING_INPUT, NO_GEOMETRY, NO_MODEL, NODATA, OK, OUTSIDE
 from ...context import Run
 from ...sections.loads import Loads
-from .asset_layers import add_asset_layers, choose_scenarios, map_assets, verdict_columns
+from ..asset_layers import add_asset_layers, choose_scenarios, map_assets, verdict_columns
 
 _FLOW = {"depth": "depth_m", "velocity": "velocity_ms", "momentum_flux": "momentum_flux_m3s2"}
 _SIZES = ("breadth_m", "area_m2", "height_m", "floor_height_m", "floor_displaced_m")

@@ -17,7 +17,7 @@ from ...assess.intensities import Intensities, sample_hazards
 from ...assess.perils import PerilResult, respond
 from ...assess.triage import DRY, NO_MODEL
 from ...context import Run
-from .asset_layers import add_asset_layers, identify, map_assets, verdict_columns
+from ..asset_layers import add_asset_layers, identify, map_assets, verdict_columns
 from .response_site import Simulation
 
 if TYPE_CHECKING:

@@ -22,7 +22,7 @@ from ...assess.intensities import Hazard, sample_hazards
 from ...assess.triage import MISSING_INPUT, NO_MODEL, OK
 from ...context import Run
 from ...sections.screening import Screening
-from .asset_layers import add_asset_layers, choose_scenarios, identify, map_assets, translate, verdict_columns
+from ..asset_layers import add_asset_layers, choose_scenarios, identify, map_assets, translate, verdict_columns
 from .inventory import ESTIMATED, inventory_t
 
 _BY_TYPE = {"tank": "atmospheric", "pipe": "pipeline"} | dict.fromkeys(

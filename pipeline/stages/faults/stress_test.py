@@ -8,11 +8,10 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from ....layers.errors import NatechError
-from ....layers.features import frame_of
+from ....layers.features import columns_of
 from ....layers.geodesy import WGS84, move
 from ....layers.geometry import FAMILY_NAMES
-from ....layers.output.layer import free_names
-from ....layers.output.styles import PROBABILITY_BREAKS, RATIO_BREAKS, UNKNOWN_COLOUR, Graduated, Plain
+from ....layers.output.styles import PROBABILITY_BREAKS, RATIO_BREAKS, Graduated
 from ....models.base import FloatArray, IntArray
 from ....models.equipment.mechanical import MECHANICAL
 from ....models.faults.traces import to_space
@@ -21,14 +20,16 @@ from ...assess.exposure import AssetInput, Exposure
 from ...assess.intensities import sample_hazards
 from ...assess.perils import respond
 from ...assess.triage import OK, OUTSIDE, STATUSES
+from ...collector import RESULTS
 from ...context import Run
 from ...sections.cascade import GroundMotion
+from ..asset_layers import add_asset_layers, map_assets
 from .cascade_report import FAULTS
 from .fault_crossings import add_crossings
 from .fault_model import Earthquake, FaultModel
 from .shaking_fields import CellCache, Ground, ShakingField
 
-_GROUP = "Stress test"
+_GROUP = f"{RESULTS}: stress test"
 _KINDS = {"single": "single segment", "cascade": "cascade"}
 _MEASURES = {"release": ("Probability of release", PROBABILITY_BREAKS), "damage": ("Mean damage ratio", RATIO_BREAKS)}
 # A rupture is worse than another by the first of these in which they differ.
@@ -36,6 +37,11 @@ _RANKED_BY = ("release", "damage", "repairs", "pga_g", "mw")
 _COLUMNS = ("mw", "pga_g", "pgv_cms", "damage", "release", "repairs")
 _VALUES_AT_ONCE = 500_000
 _TILE_ROWS = 20_000
+_STYLES = [
+    Graduated(f"{kind}_{name}", f"{title}, worst {label}", breaks)
+    for name, (title, breaks) in _MEASURES.items()
+    for kind, label in reversed(_KINDS.items())
+]
 
 
 def stress_test(run: Run, model: FaultModel, settings: GroundMotion, faults: GeoDataFrame) -> None:
@@ -58,8 +64,13 @@ def stress_test(run: Run, model: FaultModel, settings: GroundMotion, faults: Geo
         )
     ground.warn_of_magnitudes([mw for t in tables for kind in _KINDS for mw in t[f"{kind}_mw"].dropna().unique()])
     add_crossings(run, model, list(zip(run.assets, exposures, strict=True)), faults, _GROUP)
-    layers = [layer for parts in zip(run.assets, exposures, tables, strict=True) for layer in _add_layers(run, *parts)]
-    _add_maps(run, layers, faults)
+    layers = []
+    for source, exposure, table in zip(run.assets, exposures, tables, strict=True):
+        name, columns = f"stress_{source.name}", columns_of(table)
+        layers += add_asset_layers(run, name, source, exposure, columns, _STYLES, group="stress test", visible=True)
+        _describe(run, source, exposure, table)
+    for style in [style for style in _STYLES if any(style in layer.styles for layer in layers)][:2][::-1]:
+        map_assets(run, f"stress_{style.column}", layers, style, beneath=[(faults, FAULTS)], caption="Stress test")
 
 
 def _test_layer(run: Run, exposure: Exposure, ground: Ground, earthquakes: dict[str, list[Earthquake]]) -> pd.DataFrame:
@@ -161,31 +172,6 @@ def _reads_spectra(tile: Exposure) -> bool:
     return False
 
 
-def _styles(columns: Any) -> list[Graduated]:
-    return [
-        Graduated(f"{kind}_{name}", f"{title}, worst {label}", breaks)
-        for name, (title, breaks) in _MEASURES.items()
-        for kind, label in reversed(_KINDS.items())
-        if f"{kind}_{name}" in columns
-    ]
-
-
-def _add_layers(run: Run, source: AssetInput, exposure: Exposure, table: pd.DataFrame) -> list[Any]:
-    """One layer for each geometry family, and a table of the assets that cascades affect most."""
-    own, family = frame_of(exposure.features), exposure.footprints.family
-    own = own.set_axis(free_names(own.columns, table.columns), axis=1)
-    families = np.unique(family[family >= 0]).tolist() or [-1]
-    family = np.where(family < 0, families[0], family)
-    layers = []
-    for one in families:
-        layer = GeoDataFrame(pd.concat([own[family == one], table[family == one].dropna(axis=1, how="all")], axis=1))
-        name = f"stress_{source.name}" + (f"_{FAMILY_NAMES[one]}" if len(families) > 1 else "")
-        run.results.add_layer(name, layer, *(_styles(layer.columns) or [Plain("Asset", UNKNOWN_COLOUR)]), group=_GROUP)
-        layers.append(layer)
-    _describe(run, source, exposure, table)
-    return layers
-
-
 def _describe(run: Run, source: AssetInput, exposure: Exposure, table: Any) -> None:
     if unknown := table["single_status"][table["single_status"] != "ok"].value_counts().to_dict():
         listed = ", ".join(f"{count:,} {status}" for status, count in unknown.items())
@@ -204,11 +190,3 @@ def _describe(run: Run, source: AssetInput, exposure: Exposure, table: Any) -> N
         sentence += f", most for {top['asset']}: from {top[f'single_{name}']:.2g} to {top[f'cascade_{name}']:.2g}"
     run.results.find(f"{sentence}.")
     run.results.show(f"Stress test of {source.name}: the largest rises in {what}", shown)
-
-
-def _add_maps(run: Run, layers: list[Any], faults: GeoDataFrame) -> None:
-    for style in _styles({column for layer in layers for column in layer.columns})[:2][::-1]:
-        drawn = [layer if style.column in layer else layer.assign(**{style.column: np.nan}) for layer in layers]
-        drawn.sort(key=lambda layer: layer.geom_type.str.contains("Point").any())
-        items = [(faults, FAULTS), *((layer, style) for layer in drawn)]
-        run.results.add_map(f"stress_{style.column}", f"Stress test: {style.title.lower()}", *items, focus=drawn)

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ....layers.arrays import BoolArray, FloatArray, IntArray
-from ....layers.errors import NatechError, suggest
-from ....layers.output.layer import Layer
-from ....layers.output.styles import Categorical, Graduated, Style
-from ...assess.columns import Assessed, labels, note_text
-from ...assess.exposure import AssetInput, Exposure
-from ...assess.intensities import Hazard
-from ...assess.jobs import Job
-from ...assess.present import drawable
-from ...assess.rows import AssetResult
-from ...assess.triage import STATUSES
-from ...collector import RESULTS, PlacedLayer
-from ...context import Run
+from ...layers.arrays import BoolArray, FloatArray, IntArray
+from ...layers.errors import NatechError, suggest
+from ...layers.output.layer import Layer
+from ...layers.output.styles import UNKNOWN_COLOUR, Categorical, Graduated, Plain, Style
+from ..assess.columns import Assessed, labels, note_text
+from ..assess.exposure import AssetInput, Exposure
+from ..assess.intensities import Hazard
+from ..assess.jobs import Job
+from ..assess.present import drawable
+from ..assess.rows import AssetResult
+from ..assess.triage import STATUSES
+from ..collector import RESULTS, PlacedLayer
+from ..context import Run
 
 
 def verdict_columns(prefix: str, status: IntArray, notes: dict[str, BoolArray]) -> dict[str, Any]:
@@ -35,15 +35,22 @@ def add_asset_layers(
     styles: Sequence[Style],
     *,
     group: str,
+    visible: bool = False,
 ) -> list[Layer]:
     """Every asset with these columns, a layer for each geometry family. What has no value is left out."""
     result = AssetResult(source, Job("damage", name, ()), run.spool, name=name)
-    table = pa.table({key: pa.array(values, from_pandas=True) for key, values in columns.items()})
+    table = pa.table(
+        {
+            key: values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, from_pandas=True)
+            for key, values in columns.items()
+        }
+    )
     result.add(exposure, Assessed(table, None, set(), met=True))
     layers = []
     for layer, filled in result.layers():
         layer.styles = [style for style in styles if getattr(style, "column", None) in filled]
-        run.results.place(PlacedLayer(layer, f"{RESULTS}: {group}", False, large=True))
+        layer.styles = layer.styles or [Plain("No result", UNKNOWN_COLOUR)]
+        run.results.place(PlacedLayer(layer, f"{RESULTS}: {group}", visible, large=True))
         layers.append(layer)
     return layers
 
