@@ -73,6 +73,8 @@ class Collector:
     """Parts of the work that were lost. The rest is written, and the exit status is not 0."""
     provenance: set[Provenance] = field(default_factory=set)
     inputs: dict[Path, None] = field(default_factory=dict)
+    supporting_maps: set[str] = field(default_factory=set)
+    """Maps of a model's error and the like, which the report shows after those of the results."""
     _headlines: int = 0
 
     def add_layer(

@@ -33,7 +33,8 @@ _CAUTION_FIRST = ("unverified", "assumed", "user", "secondary", "published")
 def write_report(run: Run, folder: Path, record: Mapping[str, Any], backdrop: Sequence[tuple[Any, Style]]) -> None:
     results = run.results
     pictures: dict[str, list[dict[str, str]]] = {"maps": [], "figures": []}
-    plans = [*results.maps.items(), *results.figures.items()]
+    maps = sorted(results.maps.items(), key=lambda named: named[0] in results.supporting_maps)
+    plans = [*maps, *results.figures.items()]
     for name, plan in run.track(plans, "Drawing maps"):
         kind = "maps" if isinstance(plan, MapPlan) else "figures"
         path = folder / kind / f"{name}.png"

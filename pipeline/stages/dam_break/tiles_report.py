@@ -53,6 +53,7 @@ def add_error_maps(run: Run, fitted: FittedTiles) -> None:
     for name in fitted.errors:
         title = f"Error of the predicted {_LABELS[name][0]}"
         add_tile_map(run, fitted, f"cv_rmse_{name}", title, frame, _error_style(fitted, name), caption)
+        run.results.supporting_maps.add(f"cv_rmse_{name}")
 
 
 def add_validation(
