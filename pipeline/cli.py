@@ -2,9 +2,10 @@
 
 import atexit
 import gc
+import re
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -66,6 +67,17 @@ def _options(
     pass
 
 
+def _with_flags(message: str) -> str:
+    """Options are checked as the study keys that they stand for. Name them as they are typed."""
+    if not message.startswith("Options: "):
+        return message
+    group: Any = typer.main.get_command(app)
+    flags = {p.name: p.opts[0] for p in group.commands[sys.argv[1]].params if p.opts[0].startswith("--")}
+    flags |= {f"{name}_{unit}": flag for name, flag in flags.items() for unit in ("m", "m3", "h")}
+    key = r"(?<= )(?:\w+(?:\[\d+\])?\.)+(\w+)(?:\[\d+\])?|(?<= )(\w+_\w+)"
+    return re.sub(key, lambda match: flags.get(match[1] or match[2], match[0]), message).removeprefix("Options: ")
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows log in a narrow code page must not stop a run
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
@@ -74,7 +86,7 @@ def main() -> None:
     try:
         app()
     except NatechError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {_with_flags(str(error))}", file=sys.stderr)
         sys.exit(2)
     finally:
         atexit.register(gc.freeze)  # nor need they be searched for any at exit

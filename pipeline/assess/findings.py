@@ -67,7 +67,29 @@ def _totals(results: Sequence[AssetResult], title: str, collector: Collector) ->
         if rated := sum(len(table) - table[name].null_count for r in results for table in r.select([name])):
             said.append(f"{phrase} is {number((_sum(results, name) or 0) / rated)}")
     count = sum(result.rows.count for result in results)
-    collector.find(f"{title}, {count:,} assets: {'; '.join(said) or 'none has a result'}.", headline=True)
+    assessed = sum(_count_assessed(result) for result in results)
+    scope = f"the {assessed:,} of {count:,} assets with a result" if 0 < assessed < count else f"{count:,} assets"
+    collector.find(f"{title}, {scope}: {'; '.join(said) or 'none has a result'}.", headline=True)
+
+
+def _count_assessed(result: AssetResult) -> int:
+    names = ("release", "damage", "shake_repairs", "release_rate", "ead", "shake_rate_repairs")
+    known = ([column.is_valid().to_numpy() for column in table.columns] for table in result.select(names))
+    return sum(int(np.any(columns, axis=0).sum()) for columns in known)
+
+
+def _warn_of_repairs_without_release(result: AssetResult, collector: Collector) -> None:
+    """A release curve sees a line's strongest shaking and not its length, so a long line's can be far too low."""
+    prefix, notable = ("shake_", 0.1) if result.job.kind == "damage" else ("shake_rate_", 1e-4)
+    names, count = (f"{prefix}any_repair", f"{prefix}rs2"), 0
+    for table in result.select(names) if names[0] in result.types else ():
+        repair, release = (column.to_numpy() for column in table.columns)
+        count += int(((repair > notable) & (repair > 10 * release)).sum())
+    if count:
+        collector.warn(
+            f"{result.name}: {count:,} pipelines are over ten times as likely to need a repair as their release curve "
+            f"gives a release, since the curve takes no account of length. Read {names[0]} beside the release."
+        )
 
 
 def _count(result: AssetResult, name: str) -> Counter[str]:
@@ -97,6 +119,7 @@ def _statuses(results: Sequence[AssetResult], title: str, collector: Collector) 
         ):
             collector.warn(f"{result.source.source.name}: {blank:,} assets have no usable value, and so no loss.")
         _warn_of_repeated_ids(result, collector)
+        _warn_of_repairs_without_release(result, collector)
     table = pandas.DataFrame(rows).set_index(["layer", "peril"]).fillna(0).astype(int)
     order = [name for name in ("ok", "dry") if name in table] + sorted(set(table) - {"ok", "dry"})
     collector.show(f"{title}: assets by status", table[order].reset_index(), in_summary=True, topic="status")

@@ -293,3 +293,20 @@ def test_summary_names_the_worst_the_statuses_and_the_files(tmp_path):
     assert done.text.index("T-102") < done.text.index("[red]mild")
     assert "outside" in done.text and "taken to be in g" in done.text and str(tmp_path / "o/project.qgz") in done.text
     assert not (tmp_path / "o/report.html").exists() and not (tmp_path / "o/maps").exists()
+
+
+def test_the_headline_says_how_many_assets_its_totals_cover(tmp_path):
+    study = {"assets": {"name": "a", "type": "pump"}, "scenarios": {"pga": strip(tmp_path, "pga", [0.81, 0.81])}}
+    assert ", 2 assets: 1 assets" in run(study, frames={"a": assets(on_strip(0, 1))}).findings[0]
+    assert "the 2 of 3 assets with a result: 1 " in run(study, frames={"a": assets(on_strip(0, 1, 9))}).findings[0]
+
+
+@pytest.mark.parametrize("pgv, warned", [(15, True), (45, False)])
+@pytest.mark.parametrize("annual", [False, True])
+def test_a_long_pipe_with_likely_repairs_and_an_unlikely_release_is_pointed_out(tmp_path, pgv, warned, annual):
+    # Over 10 km ALA gives a repair with probability 0.30 at 15 cm/s and 0.66 at 45; the curve gives 0.002 and 0.5.
+    maps = {100: strip(tmp_path, "a", [pgv] * 101), 500: strip(tmp_path, "b", [pgv + 1] * 101)}
+    hazard = {"risk": {"pgv": maps}} if annual else {"scenarios": {"pgv": maps[100]}}
+    pipe = assets([shapely.LineString(on_strip(0, 100))], k1=[1.0])
+    results = run({"assets": {"name": "a", "type": "pipe-steel"}} | hazard, frames={"a": pipe})
+    assert any("1 pipelines are over ten times" in warning for warning in results.warnings) == warned

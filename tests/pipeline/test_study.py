@@ -115,3 +115,18 @@ def test_inspect_names_the_problems(tmp_path):
     done = natech("inspect", tmp_path / "a.shp")
     assert done.code == 0
     assert all(words in done.text for words in ("has no CRS", "1 rows have no usable geometry", "catalogue: silo"))
+
+
+@pytest.mark.parametrize(
+    "arguments, flag",
+    [
+        (["fit"], "one of --state-column"),
+        (["tiles", "--tile-height", "-4"], "Error: --tile-height: "),
+        (["cascade", "--gap-km", "-1"], "Error: --gap-km: "),
+    ],
+)
+def test_a_bad_option_is_named_as_it_is_typed(tmp_path, arguments, flag):
+    (tmp_path / "a.csv").write_text("a,b\n1,2\n")
+    outcome = natech(*arguments, tmp_path / "a.csv", "-o", tmp_path / "out")
+    assert outcome.code == 2
+    assert flag in outcome.text
