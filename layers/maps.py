@@ -8,8 +8,8 @@ from .errors import NatechError, require_file
 from .fields import Field
 from .geodesy import WGS84
 from .rasters import Raster
-from .shakemap import is_shakemap_raster, read_shakemap
-from .units import intensity_name, quantity
+from .shakemap import raster_quantity, read_shakemap
+from .units import quantity
 
 
 def read_map(
@@ -29,9 +29,8 @@ def read_map(
         if unit is not None:
             raise NatechError(f"{path.name}: a ShakeMap's units are fixed by its format. Leave out the unit.")
         return fields[kind]
-    if is_shakemap_raster(path):
-        held, statistic = path.stem.lower().split("_")
-        if f"{intensity_name(held)}{'_sigma' if statistic == 'std' else ''}" != kind:
+    if held := raster_quantity(path.name):
+        if held[0] != kind:
             raise NatechError(f"{path.name}: is not the ShakeMap raster of {kind}. Give it as --shakemap.")
-        crs, unit = WGS84, unit or ("ln" if statistic == "std" else f"ln({quantity(kind).unit})")
+        crs, unit = WGS84, unit or held[1]
     return Raster(path, kind, unit=unit, band=band, crs=crs, nodata=nodata)

@@ -43,3 +43,8 @@ def slug(name: object) -> str:
     ('Tank_farm_north', 'x')
     """
     return re.sub(r"\W+", "_", unicodedata.normalize("NFC", str(name))).strip("_")[:80] or "layer"
+
+
+def capitalised(text: str) -> str:
+    """The text with its first letter in upper case and, unlike `str.capitalize`, the rest as it is."""
+    return text[:1].upper() + text[1:]

@@ -28,6 +28,14 @@ def is_shakemap_raster(path: Path) -> bool:
     return _FLT.fullmatch(path.name) is not None
 
 
+def raster_quantity(file: str) -> tuple[str, str] | None:
+    """The quantity and unit of a ShakeMap raster, which only its name states; None for any other file."""
+    if (match := _FLT.fullmatch(file)) is None:
+        return None
+    name = str(intensity_name(match[1]))
+    return (f"{name}_sigma", "ln") if match[2].lower() == "std" else (name, f"ln({quantity(name).unit})")
+
+
 def read_shakemap(path: Path, *, uncertainty: Path | None = None) -> dict[str, Field]:
     """The medians in a ShakeMap, by intensity name, and the deviations of their logarithms as `pga_sigma` and so on.
 
@@ -66,9 +74,8 @@ def _read_set(path: Path, members: list[str], *, zipped: bool) -> dict[str, Fiel
         file = PurePosixPath(member)
         if zipped and file.name.lower().endswith("grid.xml"):
             return _read_grid(path, member)
-        if match := _FLT.fullmatch(file.name):
-            name = f"{intensity_name(match[1])}{'_sigma' if match[2].lower() == 'std' else ''}"
-            unit = "ln" if name.endswith("_sigma") else f"ln({quantity(name).unit})"
+        if held := raster_quantity(file.name):
+            name, unit = held
             if zipped:
                 rasters[name] = Raster(path, name, unit=unit, crs=WGS84, location=inside_zip(path, member))
             else:

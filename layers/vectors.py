@@ -12,7 +12,7 @@ import shapely
 from pyproj import CRS
 
 from .errors import NatechError, notice, require_file
-from .features import Features, columns_of, frame_of, storable
+from .features import Features, columns_of, frame_of, storable, to_wkb
 from .geodesy import WGS84, could_be_degrees, parse_crs, same_crs
 from .tables import TABLE_SUFFIXES
 
@@ -146,8 +146,7 @@ def frame_source(frame: "GeoDataFrame", name: str, *, crs: str | CRS | None = No
     """A GeoDataFrame as a source."""
     if getattr(frame, "active_geometry_name", None) is None or not len(frame):
         raise NatechError(f"{name}: expected a GeoDataFrame with at least one row, or a path.")
-    features = Features.of(columns_of(frame), frame.geometry.to_numpy(), WGS84)
-    return MemorySource(name, features.attributes, features.wkb, frame.crs, crs)
+    return MemorySource(name, columns_of(frame), to_wkb(frame.geometry.to_numpy()), frame.crs, crs)
 
 
 def read_features(source: VectorSource) -> Features:

@@ -11,7 +11,7 @@ from rasterio.features import rasterize
 from ..arrays import FloatArray, Geometries
 from ..errors import NatechError
 from ..fields import Field
-from ..geodesy import move
+from ..geodesy import lattice, move
 from ..grid import Grid
 from .ensemble import places_in_cells, true_metre_crs
 
@@ -26,8 +26,7 @@ _CELLS_AT_ONCE = 1 << 18
 def mesh_grid(dem: Grid, cell_m: float, name: str) -> Grid:
     """North-up squares in true metres over the whole of a DEM."""
     crs = true_metre_crs(dem)
-    columns, rows = np.meshgrid(np.linspace(0, dem.width, 9), np.linspace(0, dem.height, 9))
-    x, y = move(*dem.to_world(columns.ravel(), rows.ravel()), dem.crs, crs)
+    x, y = move(*dem.to_world(*lattice((0, 0, dem.width, dem.height), 9)), dem.crs, crs)
     width, height = (max(1, round((np.nanmax(along) - np.nanmin(along)) / cell_m)) for along in (x, y))
     if width * height > MAX_TERRAIN_CELLS:
         raise NatechError(

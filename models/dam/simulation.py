@@ -48,9 +48,10 @@ class DamRun:
         struck = np.zeros((len(self.years), len(names)), bool)
         struck[self.years.year, hazard[self.years.event]] = True
         events = {names[index]: struck[:, index] for index in np.unique(hazard)} | self.system.outcomes()
-        estimate = probabilities(self.years, np.column_stack(list(events.values())))
+        happened = np.column_stack(list(events.values()))
+        estimate = probabilities(self.years, happened)
         # Quiet years are not in the sample, so what they hold too is estimated from the years that escape it.
-        escaped = probabilities(self.years, ~np.column_stack(list(events.values())))
+        escaped = probabilities(self.years, ~happened)
         usual = np.isin(list(events), self.ordinary)
         turned = (1 - escaped.value, 1 - escaped.high, 1 - escaped.low)
         return list(events), Estimate(*np.where(usual, turned, estimate))

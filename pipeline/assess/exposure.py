@@ -1,7 +1,7 @@
 """Asset layers as the models need them: a type, a value and attributes for every row."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -56,6 +56,11 @@ class Reading:
     fill_in_percent: bool = False
     marks: tuple[str, ...] = ()
 
+    def column(self, attribute: str, columns: Iterable[str]) -> str | None:
+        """Which of the layer's columns holds an attribute."""
+        wanted = self.layer.columns.get(attribute)
+        return find_column(columns, *([wanted] if wanted else [attribute, *_OTHER_SPELLINGS.get(attribute, ())]))
+
 
 class Exposure:
     """A chunk of assets."""
@@ -97,8 +102,7 @@ class Exposure:
 
     def column(self, name: str) -> str | None:
         """The layer's own column for an attribute."""
-        wanted = self.reading.layer.columns.get(name)
-        return find_column(self.features.attributes, *([wanted] if wanted else [name, *_OTHER_SPELLINGS.get(name, ())]))
+        return self.reading.column(name, self.features.attributes)
 
     def categories(self, column: str) -> tuple[list[str], IntArray]:
         """A column's distinct values as trimmed text, and each row's place among them."""
@@ -221,9 +225,7 @@ class AssetInput:
         """Decimal marks and per cent are settled for the whole layer, so that no chunk reads them its own way."""
         first = self.source.head().attributes.values()
         reading = replace(reading, marks=tuple(sorted(decimal_marks(c for c in first if c.type == pa.string()))))
-        column = self._find(
-            *([reading.layer.columns["fill"]] if "fill" in reading.layer.columns else ["fill", *_PERCENT_FILL])
-        )
+        column = reading.column("fill", self.source.columns)
         if column is None:
             return reading
         above = below = 0

@@ -62,7 +62,7 @@ def _totals(results: Sequence[AssetResult], title: str, collector: Collector) ->
         "eal": "the expected annual loss is {}",
         "shake_rate_repairs": "the pipeline repairs per year are {}",
     }
-    said = [phrase.format(bracketed(name)) for name, phrase in phrases.items() if _sum(results, name) is not None]
+    said = [phrase.format(bracketed(name)) for name, phrase in phrases.items() if any(name in r.types for r in results)]
     for name, phrase in (("damage", "the mean damage ratio"), ("ead", "the mean annual damage ratio")):
         if rated := sum(len(table) - table[name].null_count for r in results for table in r.select([name])):
             said.append(f"{phrase} is {number((_sum(results, name) or 0) / rated)}")

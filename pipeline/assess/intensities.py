@@ -60,6 +60,11 @@ def perils_of(hazard: Hazard) -> list[Peril]:
     return [peril for peril in ("shake", "flood") if any(peril_of(name) == peril for name in hazard)]
 
 
+def rarest_maps(periods: Mapping[float, Hazard]) -> Hazard:
+    """Each intensity's map at its longest return period."""
+    return {name: values for years in sorted(periods) for name, values in periods[years].items()}
+
+
 def sample_hazards(exposure: Exposure, peril: Peril, hazards: Sequence[Hazard]) -> Intensities:
     """Lay one peril's maps of each event over the assets. Every event must have the same intensities."""
     footprints, models = exposure.footprints, exposure.reading.models

@@ -7,11 +7,12 @@ from functools import partial
 from ...layers.errors import NatechError, notice
 from ...layers.fields import Field
 from ...layers.hazard_curves import HazardCurves
+from ...layers.names import capitalised
 from ...models.catalogue import PERILS, peril_of
 from ...models.risk import Integration
 from .columns import Assessed, Kind, tabulate
 from .exposure import Exposure
-from .intensities import Hazard, perils_of
+from .intensities import Hazard, perils_of, rarest_maps
 from .perils import PerilResult, one_event, over_hazard_curves, over_return_periods
 
 
@@ -36,7 +37,7 @@ class Job:
 
     @property
     def heading(self) -> str:
-        return self.title[:1].upper() + self.title[1:]
+        return capitalised(self.title)
 
     def __call__(self, exposure: Exposure) -> Assessed:
         return tabulate(exposure, self.kind, [peril(exposure) for peril in self.perils])
@@ -63,7 +64,7 @@ def risk_job(periods: Mapping[float, Hazard], curves: Sequence[HazardCurves], me
     if len({one.intensity for one in curves}) < len(curves):
         raise NatechError("Two files of hazard curves are for the same intensity. Keep one of them.")
     ordered = sorted(periods)
-    rarest = {name: values for years in ordered for name, values in periods[years].items()}
+    rarest = rarest_maps(periods)
     fields = [values for years in ordered for values in periods[years].values()]
     fields += [level for one in curves for level in one.rates]
     settings = repr((method, [(years, list(periods[years])) for years in ordered], [c.levels.tolist() for c in curves]))

@@ -45,7 +45,9 @@ def _start(exposure: Exposure, hazard: Intensities) -> PerilResult:
 def _put(
     arrays: dict[str, FloatArray], name: str, shape: tuple[int, ...], rows: IntArray, values: FloatArray | float
 ) -> None:
-    arrays.setdefault(name, np.full(shape, np.nan))[..., rows] = values
+    if name not in arrays:
+        arrays[name] = np.full(shape, np.nan)
+    arrays[name][..., rows] = values
 
 
 def _names(group: Group) -> list[str]:
@@ -178,8 +180,9 @@ def _total_repairs(result: PerilResult) -> None:
             name: sum_by(pieces.asset, np.nan_to_num(per_km) * pieces.length_km, len(known))
             for name, (pieces, per_km) in result.along_lines.items()
         }
+        outcomes = repair_outcomes(counts)
         for name in ("repairs", "leaks", "breaks"):
-            result.quantities[name][known] = repair_outcomes(counts)[name][known]
+            result.quantities[name][known] = outcomes[name][known]
 
 
 def over_hazard_curves(exposure: Exposure, curves: Sequence[HazardCurves], method: Integration) -> PerilResult:

@@ -14,7 +14,7 @@ from ...layers.features import to_frame
 from ...layers.fields import Field
 from ...layers.geodesy import WGS84, lattice, move
 from ...layers.grid import Grid
-from ...layers.names import normalise, slug
+from ...layers.names import capitalised, normalise, slug
 from ...layers.numbers import pc
 from ...layers.output.cog import Excerpt
 from ...layers.output.layer import GEOMETRY, Layer
@@ -64,7 +64,7 @@ def hazard_style(name: str) -> Graduated:
     """The style of a map of an intensity, such as "pga" or "depth"."""
     kind, water = quantity(name), not name.startswith(("pg", "sa"))
     breaks = _HAZARD_BREAKS.get(name, (0.05, 0.1, 0.2, 0.4, 0.8))
-    title = f"{kind.label[:1].upper()}{kind.label[1:]} ({kind.unit})"
+    title = f"{capitalised(kind.label)} ({kind.unit})"
     ramp = "water" if water else "shaking"
     return Graduated(kind.column, title, breaks, ramp, hide_lowest=breaks[0] == 0, area=True, opacity=0.6)
 

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from . import common
-from .common import RESULTS, Crs, Fragility, NoReport, Output
+from .common import ASSET_PANEL, RESULTS, Crs, Fragility, NoReport, Output, number_or_path
 
-_ASSETS: Any = {"rich_help_panel": "Assets and models"}
 FaultLayer = Annotated[str | None, Option("--layer", help="The layer of faults, if the file has several.")]
 Columns = Annotated[
     list[str] | None, Option("--column", metavar="FIELD=NAME", help="A field's column, such as rake=RK. Repeatable.")
@@ -29,7 +28,7 @@ def cascade(
     column: Columns = None,
     vertical_either_side: EitherSide = False,
     max_paths: Annotated[int | None, Option(help="Refuse a search that finds more paths; 100,000 if absent.")] = None,
-    assets: Annotated[Path | None, Option(metavar="FILE", help="Run the stress test on these.", **_ASSETS)] = None,
+    assets: Annotated[Path | None, Option(metavar="FILE", help="Run the stress test on these.", **ASSET_PANEL)] = None,
     vs30: Vs30 = None,
     type: common.TypeName = None,
     type_column: common.TypeColumn = None,
@@ -60,7 +59,3 @@ def fault_keys(faults: Path, layer: str | None, pairs: list[str] | None) -> dict
         if "=" not in pair:
             raise NatechError(f"--column {pair}: needs a field and its column, as in --column rake={pair}.")
     return {"faults": faults, "layer": layer, "columns": dict(pair.split("=", 1) for pair in pairs) if pairs else None}
-
-
-def number_or_path(text: str | None) -> float | str | None:
-    return float(text) if text and text.removeprefix("-").replace(".", "", 1).isdecimal() else text

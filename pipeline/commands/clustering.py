@@ -5,8 +5,20 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .cascade import Bbox, Columns, FaultLayer, Vs30, fault_keys, number_or_path
-from .common import RESULTS, Crs, Fragility, NoReport, Output, Seed, TypeColumn, TypeName, ValueColumn, execute
+from .cascade import Bbox, Columns, FaultLayer, Vs30, fault_keys
+from .common import (
+    RESULTS,
+    Crs,
+    Fragility,
+    NoReport,
+    Output,
+    Seed,
+    TypeColumn,
+    TypeName,
+    ValueColumn,
+    execute,
+    number_or_path,
+)
 
 
 def clustering(

@@ -18,14 +18,19 @@ Seed = Annotated[int, Option(min=0, help="The same inputs and seed give the same
 Crs = Annotated[str | None, Option(help="The CRS of files that state none, such as EPSG:32633.")]
 GeoParquet = Annotated[bool, Option("--geoparquet", help="Write the asset layers as GeoParquet.")]
 
-_ASSETS: Any = {"rich_help_panel": "Assets and models"}
-TypeName = Annotated[str | None, Option("--type", help="One catalogue type for all assets.", **_ASSETS)]
-TypeColumn = Annotated[str | None, Option(help="The column of types, if not 'type'.", **_ASSETS)]
-ValueColumn = Annotated[str | None, Option(help="The column of values, for losses.", **_ASSETS)]
-GroupBy = Annotated[list[str] | None, Option(help="A column to sum by; 'site' if there is one.", **_ASSETS)]
-LayerName = Annotated[str | None, Option("--layer", help="The layer or sheet, if the file has several.", **_ASSETS)]
-Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1254.", **_ASSETS)]
-Fragility = Annotated[list[Path] | None, Option(help="Your own curves, as CSV or NRML.", **_ASSETS)]
+ASSET_PANEL: Any = {"rich_help_panel": "Assets and models"}
+TypeName = Annotated[str | None, Option("--type", help="One catalogue type for all assets.", **ASSET_PANEL)]
+TypeColumn = Annotated[str | None, Option(help="The column of types, if not 'type'.", **ASSET_PANEL)]
+ValueColumn = Annotated[str | None, Option(help="The column of values, for losses.", **ASSET_PANEL)]
+GroupBy = Annotated[list[str] | None, Option(help="A column to sum by; 'site' if there is one.", **ASSET_PANEL)]
+LayerName = Annotated[str | None, Option("--layer", help="The layer or sheet, if the file has several.", **ASSET_PANEL)]
+Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1254.", **ASSET_PANEL)]
+Fragility = Annotated[list[Path] | None, Option(help="Your own curves, as CSV or NRML.", **ASSET_PANEL)]
+
+
+def number_or_path(text: str | None) -> float | str | None:
+    """The value of an option that takes one number or a map."""
+    return float(text) if text and text.removeprefix("-").replace(".", "", 1).isdecimal() else text
 
 
 def execute(settings: Mapping[str, Any], output: Path, no_report: bool) -> None:

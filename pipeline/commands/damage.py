@@ -6,10 +6,20 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from . import common
-from .common import RESULTS, Crs, Fragility, GeoParquet, GroupBy, LayerName, NoReport, Output
+from .common import (
+    ASSET_PANEL,
+    RESULTS,
+    Crs,
+    Fragility,
+    GeoParquet,
+    GroupBy,
+    LayerName,
+    NoReport,
+    Output,
+    number_or_path,
+)
 
 _MAPS: Any = {"rich_help_panel": "Hazard maps"}
-_MODELS: Any = {"rich_help_panel": "Assets and models"}
 
 Assets = Annotated[Path, Argument(metavar="ASSETS", help="A vector file, or a table with coordinates or WKT.")]
 Map = Annotated[Path | None, Option(metavar="FILE", **_MAPS)]
@@ -19,12 +29,12 @@ AccelerationUnit = Annotated[str | None, Option(help="g, %g, m/s2, cm/s2 or ln(g
 SpeedUnit = Annotated[str | None, Option(help="cm/s, m/s, in/s or, for PGV, ln(cm/s).", **_MAPS)]
 LengthUnit = Annotated[str | None, Option(help="m, cm, mm or ft.", **_MAPS)]
 Band = Annotated[str | None, Option(help="The number or name of the band, in rasters with several.", **_MAPS)]
-Sample = Annotated[str | None, Option(help="max (default), mean or centroid.", **_MODELS)]
-Form = Annotated[str | None, Option(help="lognormal (default) or probit.", **_MODELS)]
+Sample = Annotated[str | None, Option(help="max (default), mean or centroid.", **ASSET_PANEL)]
+Form = Annotated[str | None, Option(help="lognormal (default) or probit.", **ASSET_PANEL)]
 RepairModel = Annotated[
-    str | None, Option(help="ala (default), hazus, eidinger, orourke-surface or orourke-body.", **_MODELS)
+    str | None, Option(help="ala (default), hazus, eidinger, orourke-surface or orourke-body.", **ASSET_PANEL)
 ]
-Scatter = Annotated[bool, Option("--scatter", help="Average over the ShakeMap's uncertainty.", **_MODELS)]
+Scatter = Annotated[bool, Option("--scatter", help="Average over the ShakeMap's uncertainty.", **ASSET_PANEL)]
 OutsideIsDry = Annotated[
     bool, Option("--outside-is-dry", help="Beyond an inundation map is dry, not unknown.", **_MAPS)
 ]
@@ -68,8 +78,7 @@ def damage(
 ) -> None:
     """Damage and release of every asset in one event."""
     options = dict(locals())
-    if velocity and velocity.replace(".", "", 1).isdecimal():
-        options["velocity"] = float(velocity)
+    options["velocity"] = number_or_path(velocity)
     _execute("damage", options)
 
 
@@ -84,7 +93,7 @@ def risk(
     water_level: Maps = None,
     dem: Dem = None,
     hazard_curves: Annotated[list[Path] | None, Option(metavar="FILE", help="OpenQuake CSV.", **_MAPS)] = None,
-    integration: Annotated[str | None, Option(help="interpolate (default) or trapezoid.", **_MODELS)] = None,
+    integration: Annotated[str | None, Option(help="interpolate (default) or trapezoid.", **ASSET_PANEL)] = None,
     pga_unit: AccelerationUnit = None,
     pgv_unit: SpeedUnit = None,
     pgd_unit: LengthUnit = None,

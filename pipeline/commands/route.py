@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from . import common
-from .common import RESULTS, Crs, NoReport, Output
+from .common import RESULTS, Crs, NoReport, Output, number_or_path
 from .tiles import ConcreteWidth, DamHeight, DamVolume, dam_keys
 
 
@@ -40,7 +40,7 @@ def route(
         "dam": dam_keys(dam_height, dam_volume, concrete_width),
         "dam_line": (dam_line[:2], dam_line[2:]),
         "crest_level_m": crest_level,
-        "manning_n": float(manning) if manning and manning.replace(".", "", 1).isdecimal() else manning,
+        "manning_n": number_or_path(manning),
         "buildings": buildings,
         "cell_m": cell,
         "runs": runs,

@@ -1,15 +1,13 @@
 """natech shaking."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from . import common
-from .cascade import Bbox, Columns, EitherSide, FaultLayer, Vs30, fault_keys, number_or_path
-from .common import RESULTS, Crs, Fragility, NoReport, Output
-
-_ASSETS: Any = {"rich_help_panel": "Assets and models"}
+from .cascade import Bbox, Columns, EitherSide, FaultLayer, Vs30, fault_keys
+from .common import ASSET_PANEL, RESULTS, Crs, Fragility, NoReport, Output, number_or_path
 
 
 def shaking(
@@ -27,7 +25,9 @@ def shaking(
     vertical_either_side: EitherSide = False,
     layer: FaultLayer = None,
     column: Columns = None,
-    assets: Annotated[Path | None, Option(metavar="FILE", help="Also assess the damage to these.", **_ASSETS)] = None,
+    assets: Annotated[
+        Path | None, Option(metavar="FILE", help="Also assess the damage to these.", **ASSET_PANEL)
+    ] = None,
     type: common.TypeName = None,
     type_column: common.TypeColumn = None,
     value_column: common.ValueColumn = None,

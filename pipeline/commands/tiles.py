@@ -6,10 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from . import common
-from .common import RESULTS, Crs, Fragility, NoReport, Output, Seed
+from .common import ASSET_PANEL, RESULTS, Crs, Fragility, NoReport, Output, Seed
 
 _DAM: Any = {"rich_help_panel": "Dam"}
-_DAMAGE: Any = {"rich_help_panel": "Assets and models"}
 
 DamHeight = Annotated[float | None, Option(metavar="M", help="From the breach floor to the crest.", **_DAM)]
 DamVolume = Annotated[float | None, Option(metavar="M3", help="The full reservoir, in m³.", **_DAM)]
@@ -40,10 +39,12 @@ def tiles(
     dam_height: DamHeight = None,
     dam_volume: DamVolume = None,
     concrete_width: ConcreteWidth = None,
-    type: Annotated[list[str] | None, Option(help="A catalogue type to map damage for. Repeat it.", **_DAMAGE)] = None,
-    damage: Annotated[str | None, Option(help="wet-share (default) or plain.", **_DAMAGE)] = None,
-    assets: Annotated[Path | None, Option(metavar="FILE", help="A layer to find the losses of.", **_DAMAGE)] = None,
-    asset_type: Annotated[str | None, Option(help="One catalogue type for all assets.", **_DAMAGE)] = None,
+    type: Annotated[
+        list[str] | None, Option(help="A catalogue type to map damage for. Repeat it.", **ASSET_PANEL)
+    ] = None,
+    damage: Annotated[str | None, Option(help="wet-share (default) or plain.", **ASSET_PANEL)] = None,
+    assets: Annotated[Path | None, Option(metavar="FILE", help="A layer to find the losses of.", **ASSET_PANEL)] = None,
+    asset_type: Annotated[str | None, Option(help="One catalogue type for all assets.", **ASSET_PANEL)] = None,
     type_column: common.TypeColumn = None,
     value_column: common.ValueColumn = None,
     layer: common.LayerName = None,

@@ -19,7 +19,7 @@ from ....layers.grid import Grid
 from ....layers.output.styles import Graduated, Plain, round_breaks
 from ....layers.rasters import Raster
 from ....layers.vectors import read_vector
-from ....models.base import FloatArray, ModelError, Provenance
+from ....models.base import FloatArray, Provenance
 from ....models.dam.breach import Breaches, Dam, breach_hydrographs, design_breaches
 from ....models.dam.hydrograph import Hydrograph
 from ....models.dam.roughness import building_provenance, manning_among_buildings
@@ -27,6 +27,7 @@ from ....models.dam.routing import RoutedFlood, RoutingOptions, route_hydrograph
 from ....models.dam.valley import Valley, cells_along, lay_out_valley
 from ...assess.present import hazard_style
 from ...context import Run
+from ...model_errors import errors_about
 from ...sections.base import MapSource
 from ...sections.route import Route
 from .tiles_state import state_of
@@ -79,10 +80,8 @@ def _read_valley(run: Run, section: Route) -> tuple[Grid, Valley, GeoDataFrame]:
         )
     crest_m = np.nanmin(along_m) + section.dam.height_m if section.crest_level_m is None else section.crest_level_m
     manning_n = _read_roughness(run, section, grid)
-    try:
+    with errors_about(dem.name):
         valley = lay_out_valley(section.cell_m, ground_m, manning_n, abutments, crest_m)
-    except ModelError as error:
-        raise NatechError(f"{dem.name}: {error}") from error
     used_n = manning_n[valley.meshed]
     if isinstance(section.manning_n, MapSource) and not (used_n > 0).all():
         raise NatechError(

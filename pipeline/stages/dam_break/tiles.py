@@ -5,12 +5,13 @@ from numpy.typing import ArrayLike
 
 from ....layers.dam.hydrographs import RunFiles, read_event_list, read_run_list
 from ....layers.errors import NatechError, suggest
-from ....models.base import ModelError, Provenance
+from ....models.base import Provenance
 from ....models.dam.breach import Breaches, Dam, describe_breaches, sample_breaches
 from ....models.dam.hydrograph import Descriptors
 from ....regress.tile_training import check_run_count, root_mean_square, train_tile_model
 from ....regress.tiles import SLOPE_WEIGHT, Floods
 from ...context import Run
+from ...model_errors import errors_about
 from ...sections.tiles import Tiles
 from .tiles_damage import choose_types
 from .tiles_events import Events, add_annual_damage, add_event_table, add_one_event, add_predictions
@@ -116,7 +117,7 @@ def _fit(run: Run, section: Tiles) -> FittedTiles:
     if not runs:
         raise NatechError("[tiles] has nothing to learn from. Give it runs or a saved model, or add [route].")
     run.results.read(*(file for one in runs for file in (one.hydrograph, *one.rasters.values())))
-    try:
+    with errors_about(section.runs.name if section.runs else "[route]"):
         check_run_count(len(runs))
         hydrographs = describe_files([one.hydrograph for one in runs])
         units = {"depth": section.depth_unit, "velocity": section.velocity_unit, "arrival": section.arrival_unit}
@@ -125,8 +126,6 @@ def _fit(run: Run, section: Tiles) -> FittedTiles:
         _check_clocks(run, runs, hydrographs, floods)
         weight = SLOPE_WEIGHT if section.slope_weight is None else section.slope_weight
         training = train_tile_model(hydrographs, floods, slope_weight=weight)
-    except ModelError as error:
-        raise NatechError(f"{section.runs.name if section.runs else '[route]'}: {error}") from error
     errors = {name: root_mean_square(training.residuals(name), axis=0) for name in training.searches}
     fitted = FittedTiles(tiling, training.model, errors)
     run.results.add_file("tile_model.npz", fitted.save)

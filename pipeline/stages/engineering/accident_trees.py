@@ -11,6 +11,7 @@ from ....models import data
 from ....models.accidents import EventTree
 from ....models.base import ModelError, Provenance
 from ....models.fault_tree import FaultTree, Gate
+from ...model_errors import errors_about
 from ...sections.accidents import Accidents, EventTreeData, FaultTreeData, Labelled, Probability
 from ...study import make_study, read_toml
 
@@ -75,10 +76,8 @@ def _solve(
 ) -> dict[str, Tree[_Logic]]:
     trees = {}
     for name, description in described.items():
-        try:
+        with errors_about(f"{where} {name!r}"):
             trees[normalise(name)] = build(name, description)
-        except ModelError as error:
-            raise NatechError(f"{where} {name!r}: {error}") from error
     return trees
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....layers.arrays import FloatArray
+from ....layers.names import capitalised
 from ....layers.output.styles import CATEGORY_COLOURS
 from ....layers.units import Quantity
 from ....regress.fitting import Fitted
@@ -29,7 +30,7 @@ def draw_fit(
     limits: Sequence[float],
 ) -> None:
     left, right = figure.subplots(1, 2, width_ratios=(2, 3))
-    label, prefix = f"{kind.label[:1].upper()}{kind.label[1:]} ({kind.unit})", f"{fit.scale[0]}s"
+    label, prefix = f"{capitalised(kind.label)} ({kind.unit})", f"{fit.scale[0]}s"
     some = slice(None, None, 1 + len(im) // _DOTS_DRAWN)
     if fit.state_column:
         jitter = np.random.default_rng(0).uniform(-0.18, 0.18, len(im))

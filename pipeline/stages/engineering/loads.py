@@ -10,7 +10,7 @@ from ....layers.arrays import BoolArray, FloatArray, IntArray
 from ....layers.errors import NatechError, notice
 from ....layers.fields import Field
 from ....layers.geometry import LINES, POLYGONS, in_local_metres
-from ....layers.names import slug
+from ....layers.names import capitalised, slug
 from ....layers.output.styles import Graduated, number
 from ....models.equipment.contract import given_or
 from ....models.equipment.loads import PROVENANCE, Flow, flow_from_runup, tsunami_loads
@@ -61,7 +61,7 @@ def run_stage(run: Run) -> None:
     sizes = [_sizes(exposure, section.direction_deg) for _, exposure in exposures]
     for event, maps in events.items():
         suffix = f"_{slug(event)}" * (len(events) > 1)
-        title = event if section.depth else event[:1].upper() + event[1:]
+        title = event if section.depth else capitalised(event)
         layers, impulses, met = [], [], False
         for (source, exposure), size in zip(exposures, sizes, strict=True):
             columns, status = _assess(exposure, maps, size, section)

@@ -9,10 +9,11 @@ from ....layers.errors import NatechError
 from ....layers.fields import Field
 from ....layers.output.styles import number
 from ....layers.units import quantity
-from ....models.base import ModelError, Provenance
+from ....models.base import Provenance
 from ....regress.response import PROVENANCE
 from ...assess.present import hazard_style
 from ...context import Run
+from ...model_errors import errors_about
 from ...sections.response import Response
 from .response_fragility import add_height_fragility
 from .response_site import Simulation, read_simulation
@@ -26,10 +27,8 @@ def run_stage(run: Run) -> None:
     assert section is not None
     simulation = read_simulation(run, section)
     heights = sorted({*section.heights_m, *section.return_periods.values()})
-    try:
+    with errors_about(section.water_levels.name):
         table = pandas.DataFrame([_summary(run, simulation, height_m) for height_m in heights])
-    except ModelError as error:
-        raise NatechError(f"{section.water_levels.name}: {error}") from error
     maps = {height_m: simulation.maps(height_m) for height_m in run.track(heights, "Scaling the inundation")}
     _hand_over(run, section, maps)
 

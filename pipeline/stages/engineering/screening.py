@@ -18,7 +18,7 @@ from ....models.screening import EQUIPMENT, HAZARD_RANK, PHASES, PROVENANCE, SEV
 from ...assess.columns import labels
 from ...assess.driver import require_assets
 from ...assess.exposure import Exposure
-from ...assess.intensities import Hazard, sample_hazards
+from ...assess.intensities import Hazard, rarest_maps, sample_hazards
 from ...assess.triage import MISSING_INPUT, NO_MODEL, OK
 from ...context import Run
 from ...sections.screening import Screening
@@ -104,10 +104,7 @@ def _hazards(run: Run, section: Screening) -> list[Hazard]:
             )
         return [run.return_periods[section.return_period]]
     scenarios = choose_scenarios(run, section.scenarios, "screening")
-    rarest = {
-        name: values for years in sorted(run.return_periods) for name, values in run.return_periods[years].items()
-    }
-    return list(scenarios.values()) or [rarest]
+    return list(scenarios.values()) or [rarest_maps(run.return_periods)]
 
 
 def _measure(

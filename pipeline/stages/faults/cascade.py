@@ -16,7 +16,7 @@ from ....models.faults.magnitudes import MMAX_CALIBRATED_KM, RELATIONS
 from ....models.faults.traces import to_degrees
 from ...context import Run
 from .cascade_report import present_cascades
-from .fault_model import FaultModel, Search
+from .fault_model import FaultModel, Search, study_faults
 from .stress_test import stress_test
 
 _MECHANISMS = np.array(["left_lateral", "dip_slip", "right_lateral"], dtype=object)
@@ -25,7 +25,7 @@ _MECHANISMS = np.array(["left_lateral", "dip_slip", "right_lateral"], dtype=obje
 def run_stage(run: Run) -> None:
     section = run.study.cascade
     assert section is not None
-    model = FaultModel(run, section)
+    model = study_faults(run)
     found = [(search, _cascades(model, search), _joints(model, search, section.bend_deg)) for search in model.searches]
     faults = _faults(model)
     model.report_magnitudes(~np.isnan(model.rake_deg))

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.special import betaincinv
 
 from ....layers.geodesy import WGS84
+from ....layers.names import capitalised
 from ....layers.output.styles import PROBABILITY_BREAKS, Graduated, number
 from ....models.base import BoolArray, FloatArray, IntArray
 from ....models.faults.traces import to_degrees, to_space
@@ -79,7 +80,7 @@ def _curve(name: str, samples: Any, levels: Any) -> pd.DataFrame:
 
 
 def present_distribution(run: Run, title: str, suffix: str, simulated: Simulated, mapped: int) -> None:
-    total, title = len(simulated.loss), title[:1].upper() + title[1:]
+    total, title = len(simulated.loss), capitalised(title)
     columns: dict[str, Any] = {"simulation": np.arange(1, total + 1)}
     if simulated.has_losses:
         columns["loss"] = simulated.loss

@@ -177,3 +177,12 @@ class FaultModel:
             patches = plane_patches(edge, pole, dip_deg=float(dip), width_km=width_km, below_edge_km=float(below_km))
             self._parts[key] = Rupture(float(self.magnitude[trace]), float(self.rake_deg[trace]), patches)
         return self._parts[key]
+
+
+def study_faults(run: Run) -> FaultModel:
+    """The faults of [cascade], read and searched once for every stage that uses them."""
+    if run.study.cascade is None:
+        raise NatechError("[[shaking]] names a fault or cascade, but the study has no [cascade] with its faults.")
+    if "faults" not in run.handed_on:
+        run.handed_on["faults"] = FaultModel(run, run.study.cascade)
+    return run.handed_on["faults"]

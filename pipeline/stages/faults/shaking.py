@@ -1,9 +1,7 @@
 """Scenario shake maps from a fault, a cascade or a ShakeMap rupture. The damage stage takes them as any others."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from ....layers.faults.rupture import read_rupture
 from ....layers.fields import ArrayField
 from ....layers.geodesy import WGS84
 from ....layers.grid import Grid
-from ....layers.names import slug
+from ....layers.names import capitalised, slug
 from ....layers.output.styles import Graduated, Plain
 from ....layers.units import quantity
 from ....models.base import IntArray, Provenance
@@ -25,7 +23,7 @@ from ...assess.present import hazard_style
 from ...collector import HAZARD
 from ...context import Run
 from ...sections.shaking import Shaking
-from .fault_model import Earthquake, FaultModel
+from .fault_model import Earthquake, FaultModel, study_faults
 from .shaking_fields import Cells, Ground
 
 MAX_CELLS = 20_000_000
@@ -35,15 +33,9 @@ _RUPTURE = Plain("Rupture", "#00705a")
 
 
 def run_stage(run: Run) -> None:
-    @cache
-    def study_faults() -> FaultModel:
-        if run.study.cascade is None:
-            raise NatechError("[[shaking]] names a fault or cascade, but the study has no [cascade] with its faults.")
-        return FaultModel(run, run.study.cascade)
-
     for section in run.track(run.study.shaking, "Making shake maps"):
         ground = Ground(run, section)
-        earthquake = _earthquake(run, section, study_faults)
+        earthquake = _earthquake(run, section)
         name = section.name or earthquake.name
         if slug(name).lower() in {slug(other).lower() for other in run.scenarios}:
             raise NatechError(f"Two scenarios are named {name!r}. Give each [[shaking]] its own name.")
@@ -53,7 +45,7 @@ def run_stage(run: Run) -> None:
         _present(run, name, earthquake, maps, several=len(run.study.shaking) + len(run.study.scenarios) > 1)
 
 
-def _earthquake(run: Run, section: Shaking, study_faults: Callable[[], FaultModel]) -> Earthquake:
+def _earthquake(run: Run, section: Shaking) -> Earthquake:
     if section.rupture is not None:
         stated = read_rupture(section.rupture)
         if stated.is_point:
@@ -61,12 +53,12 @@ def _earthquake(run: Run, section: Shaking, study_faults: Callable[[], FaultMode
         magnitude, rake = (math.nan if value is None else value for value in (stated.magnitude, stated.rake_deg))
         found = Earthquake(section.rupture.stem, magnitude, rake, (Rupture(magnitude, rake, stated.patches),))
     elif section.fault is not None:
-        model = FaultModel(run, section) if section.faults else study_faults()
+        model = FaultModel(run, section) if section.faults else study_faults(run)
         trace = model.find(section.fault)
         model.report_planes(np.array([trace]))
         found = replace(model.single(trace), name=f"fault {model.ids[trace]}")
     else:
-        found = _cascade(study_faults(), str(section.cascade))
+        found = _cascade(study_faults(run), str(section.cascade))
     rake = found.rake_deg if section.rake is None else section.rake
     found = replace(found, magnitude=section.magnitude or found.magnitude, rake_deg=rake)
     if not 4 <= found.magnitude <= 9.6:
@@ -150,6 +142,6 @@ def _present(run: Run, title: str, earthquake: Earthquake, maps: dict[str, Array
             focus=[maps[name]],
         )
     results.find(
-        f"{title[:1].upper()}{title[1:]} (Mw {earthquake.magnitude:.1f}): median PGA reaches "
+        f"{capitalised(title)} (Mw {earthquake.magnitude:.1f}): median PGA reaches "
         f"{np.nanmax(maps['pga'].values):.2f} g and PGV {np.nanmax(maps['pgv'].values):.0f} cm/s."
     )

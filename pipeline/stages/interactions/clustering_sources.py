@@ -12,11 +12,12 @@ from ....layers.errors import NatechError
 from ....layers.faults.slip_rates import read_slip_rates
 from ....layers.geodesy import WGS84
 from ....layers.output.layer import free_names
-from ....models.base import FloatArray, ModelError
+from ....models.base import FloatArray
 from ....models.faults.ruptures import Rupture
 from ....models.multirisk.events import EventSet
 from ....models.multirisk.segments import Earthquakes, Segments, characteristic_earthquakes, straighten
 from ...context import Run
+from ...model_errors import errors_about
 from ...sections.clustering import Clustering
 from ..faults.fault_model import FaultModel
 from .multirisk_results import assumption
@@ -78,7 +79,7 @@ def read_sources(run: Run, settings: Clustering) -> Sources:
         return np.where(unknown, getattr(settings, key) or 0.0, column(name))
 
     top_km = np.maximum(or_default("top_km"), 0)
-    try:
+    with errors_about(where):
         segments = straighten(
             traces[status == "ok"],
             dip_deg=or_default("dip_deg"),
@@ -88,8 +89,6 @@ def read_sources(run: Run, settings: Clustering) -> Sources:
             tolerance_km=settings.tolerance_km,
             max_length_km=settings.max_length_km,
         )
-    except ModelError as error:
-        raise NatechError(f"{where}: {error}") from error
     slip_mmyr = column("slip_rate_mmyr")[segments.fault]
     quakes = characteristic_earthquakes(
         segments.length_km,

@@ -100,8 +100,7 @@ def _stress_field(transfer: StressTransfer, source: int) -> ArrayField:
     half_lon = half_lat / np.cos(np.radians(lat))
     steps = 2 * half_lon / MAP_CELLS, -2 * half_lat / MAP_CELLS
     grid = Grid(Affine(steps[0], 0, lon - half_lon, 0, steps[1], lat + half_lat), MAP_CELLS, MAP_CELLS, WGS84)
-    row, column = np.divmod(np.arange(grid.size), MAP_CELLS)
-    values = transfer.field_bar(source, np.column_stack(grid.to_world(column + 0.5, row + 0.5)))
+    values = transfer.field_bar(source, np.column_stack(grid.centres(np.arange(grid.size))))
     return ArrayField(grid, values.reshape(MAP_CELLS, MAP_CELLS), "the fault layer")
 
 

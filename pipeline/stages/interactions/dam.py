@@ -90,12 +90,11 @@ def _add_rates(run: Run, dam: Dam, runs: Mapping[str, DamRun]) -> None:
 
 def _add_failures(run: Run, runs: Mapping[str, DamRun]) -> list[int]:
     """Add the failures and what led to them. Returns, for each cause, the fullest year on its commonest path."""
-    tables = []
-    for hypothesis, years in runs.items():
-        paths, _, rates = years.paths()
+    tables, routes = [], {hypothesis: years.paths() for hypothesis, years in runs.items()}
+    for hypothesis, (paths, _, rates) in routes.items():
         table = pd.DataFrame({"hypothesis": hypothesis, "path": paths, **with_interval("rate", rates)})
         tables.append(table.assign(share=rates.value / rates.value.sum()).sort_values("rate", ascending=False))
-    failures, (paths, which, _) = runs["interacting"].failures(), runs["interacting"].paths()
+    failures, (paths, which, _) = runs["interacting"].failures(), routes["interacting"]
     if not len(which):
         return []
     each = pd.DataFrame(

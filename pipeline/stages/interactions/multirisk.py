@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....layers.errors import NatechError
 from ....layers.event_sets import read_event_set, read_interactions
-from ....models.base import ModelError, Provenance
+from ....models.base import Provenance
 from ....models.multirisk.events import EventSet, Link, link_events
 from ....models.multirisk.losses import run_hypotheses
 from ...context import Run
+from ...model_errors import errors_about
 from ...sections.multirisk import Multirisk
 from .multirisk_results import GENMR, Comparison, assumption
 
@@ -19,19 +19,15 @@ def run_stage(run: Run) -> None:
     assert settings is not None
     table = read_event_set(settings.events)
     links = [Link(*rule) for rule in read_interactions(settings.interactions, table)] if settings.interactions else []
-    try:
+    with errors_about(settings.events.name):
         events = EventSet(table.names, table.perils, table.rate_per_yr)
-    except ModelError as error:
-        raise NatechError(f"{settings.events.name}: {error}") from error
-    try:
+    with errors_about((settings.interactions or settings.events).name):
         matrix = link_events(
             events,
             links,
             stressing_bar_yr=settings.stressing_rate or np.nan,
             constitutive_bar=settings.constitutive_bar,
         )
-    except ModelError as error:
-        raise NatechError(f"{(settings.interactions or settings.events).name}: {error}") from error
 
     outcomes = run_hypotheses(
         events,
