@@ -113,7 +113,10 @@ def make_study(settings: Mapping[str, Any], *, folder: Path | None = None, where
     try:
         return Study.model_validate(_without_none(settings), context={"folder": folder or Path.cwd()})
     except ValidationError as error:
-        problems = dict.fromkeys(_explain(problem) for problem in error.errors())
+        # Where a key takes a number or a table, a bad number need not also be told that it is no table.
+        judged = [problem["input"] for problem in error.errors() if problem["type"] != "model_type"]
+        telling = [p for p in error.errors() if p["type"] != "model_type" or p["input"] not in judged]
+        problems = dict.fromkeys(map(_explain, telling))
         raise NatechError(f"{where}: " + "\n  ".join(list(problems)[:6])) from error
 
 
@@ -125,7 +128,8 @@ def _without_none(value: Any) -> Any:
 
 def _explain(problem: Any) -> str:
     # Pydantic puts the members of a union in the location too; they mean nothing to the user.
-    steps = [step for step in problem["loc"] if not re.search(r"[\[(]|^(str|int|float|[A-Z]\w+[a-z])$", str(step))]
+    member = r"[\[(]|^(constrained-)?(str|int|float|[A-Z]\w+[a-z])$"
+    steps = [step for step in problem["loc"] if not re.search(member, str(step))]
     unknown = problem["type"] in ("extra_forbidden", "unexpected_keyword_argument")
     steps = [*steps, problem["loc"][-1]] if unknown and steps[-1:] != [problem["loc"][-1]] else steps
     key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")

@@ -130,3 +130,9 @@ def test_a_bad_option_is_named_as_it_is_typed(tmp_path, arguments, flag):
     outcome = natech(*arguments, tmp_path / "a.csv", "-o", tmp_path / "out")
     assert outcome.code == 2
     assert flag in outcome.text
+
+
+def test_a_bad_number_for_a_number_or_a_map_gets_one_message(tmp_path):
+    outcome = natech("damage", "a.csv", "--depth", "d.tif", "--velocity", "-1", "-o", tmp_path / "out")
+    assert outcome.code == 2
+    assert outcome.text == "Error: --velocity: Input should be greater than or equal to 0 (given: -1.0).\n"
