@@ -1,7 +1,9 @@
 """The commonest responses and their annual integral, compiled, for layers of many assets.
 
-The steps are those of `annual.integrate`, taken asset by asset. A response is a set of lognormal curves, or a tank,
-sphere or vessel in water, reduced to `terms` for each asset and a `table` for all. Importing this loads numba.
+The steps are those of `annual.integrate`, taken for a few assets at a time, so that their points stay in the
+processor's cache and each loop over them uses its vector units. No figure depends on the other assets of a block.
+A response is a set of lognormal curves, or a tank, sphere or vessel in water, reduced to `terms` for each asset and a
+`table` for all. Importing this loads numba.
 """
 
 import math
@@ -18,14 +20,15 @@ from .annual import DEEPEST, LARGEST_PART, NEGLIGIBLE_RATE, TOLERANCE, Annual
 CURVES, TANK, SPHERE, VESSEL = range(4)
 UNMIXED, NO_LOW_CURVE = -2, -1
 
-_step: Any = register_jitable(
-    error_model="numpy", _nrt=False, forceinline=True
-)  # counting references would be most of the cost
-_RESPONSE = "i8, b1, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1]"
-_MOST_POINTS = 1 << 14  # for one asset; a step takes 80
-_REACH, _PER_UNIT = 10, 256
-_Z = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 1) / _PER_UNIT
-_NORMAL = np.column_stack([ndtr(_Z), np.exp(-(_Z**2) / 2) / math.sqrt(2 * math.pi)])
+# Counting references to arrays would be most of the cost of a step.
+_step: Any = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
+_pass: Any = register_jitable(error_model="numpy", _nrt=False)
+_RESPONSE = "i8, b1, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1]"
+_POINTS_AT_ONCE = 256
+_LOWEST, _HIGHEST, _PER_UNIT = -39.0, 9.0, 256  # beyond these, Φ is 0 and 1 in double precision
+_Z = np.arange(_LOWEST * _PER_UNIT, _HIGHEST * _PER_UNIT + 1) / _PER_UNIT
+_BELOW, _DENSITY = ndtr(_Z), np.exp(-(_Z**2) / 2) / math.sqrt(2 * math.pi)
+_DENSITY[_BELOW < 1e-290] = _BELOW[_BELOW < 1e-290] = 0.0  # subnormal numbers are slow
 
 
 class Loops(NamedTuple):
@@ -35,49 +38,53 @@ class Loops(NamedTuple):
     logarithmic: bool
     levels: FloatArray
     """Assets × levels × 2: the intensity of the curves and its logarithm, or depth and velocity."""
+    rates: FloatArray
+    """Assets × levels."""
     terms: FloatArray
     """Assets × terms. The first is 0 for an asset that holds nothing to release, and else 1."""
     table: FloatArray
-    """For curves, a row each: ln median, 1 / β, whether the one above caps it, whether it is for a low fill, the row
-    of its curve for a low fill, and its step in the loss ratio. For a body in water, one row of constants."""
+    """For curves, a row each: ln median, 1 / β, whether the one above caps it, the row of its curve for a low fill,
+    and its step in the loss ratio. For a body in water, one row of constants."""
     outputs: FloatArray
     """For each quantity: its place among the chances, its factor, and whether it is a release."""
 
-    def at(self, rows: IntArray, rates: FloatArray, rate: FloatArray) -> FloatArray:
-        """Quantities × entries, each at its rate of exceedance. `rates` is levels × all assets."""
-        found = np.empty((len(self.outputs), len(rows)))
-        _at_rates(*self, _whole(rows), _by_asset(rates), np.array(rate, dtype=float), found)
+    def at(self, assets: IntArray, rate: FloatArray) -> FloatArray:
+        """Quantities × events × these assets. `rate` is events × assets, or one column for all."""
+        found = np.empty((len(self.outputs), len(rate), len(assets)))
+        _at_rates(*self, np.array(assets, dtype=np.int64), np.array(rate, dtype=float, order="C"), found)
         return found
 
-    def integrate(self, rows: IntArray, rates: FloatArray, steering: int | None = None) -> Annual:
-        """As `annual.integrate` interpolates. `rates` is levels × all assets."""
-        found = np.empty((4, len(self.outputs), len(rows)))
+    def integrate(self, assets: IntArray, steering: int | None = None) -> Annual:
+        """As `annual.integrate` interpolates."""
+        distinct, place = self._distinct(assets) if self.kind == CURVES else (assets, slice(None))
+        found = np.empty((4, len(self.outputs), len(distinct)))
         limits = np.array([TOLERANCE, LARGEST_PART, NEGLIGIBLE_RATE, DEEPEST])
         lead = len(self.outputs) if steering is None else steering
-        _integrate(*self, _whole(rows), _by_asset(rates), lead, limits, found)
-        return Annual(*found)
+        _integrate(*self, np.array(distinct, dtype=np.int64), lead, limits, found)
+        return Annual(*found[:, :, place])
 
-
-def _whole(rows: IntArray) -> IntArray:
-    return np.array(rows, dtype=np.int64)
-
-
-def _by_asset(rates: FloatArray) -> FloatArray:
-    view = rates.T.view()
-    view.flags.writeable = False
-    return view
+    def _distinct(self, assets: IntArray) -> tuple[IntArray, IntArray]:
+        """The assets of one site often share a cell of the map, and then all that curves read."""
+        inputs = np.concatenate([self.levels[assets, :, 0].T, self.rates[assets].T, self.terms[assets].T])
+        order = np.argsort(inputs.sum(axis=0))
+        inputs, new = inputs[:, order], np.ones(len(order), dtype=bool)
+        new[1:] = (inputs[:, 1:] != inputs[:, :-1]).any(axis=0)
+        place = np.empty(len(order), dtype=np.int64)
+        place[order] = np.cumsum(new) - 1
+        return assets[order[new]], place
 
 
 @_step
 def _normal(z: float) -> float:
-    """Φ(z), by its series about the nearest tabulated point: right to ten digits, and five times as fast as erfc."""
-    if not abs(z) < _REACH:
-        return 0.5 * math.erfc(-z / math.sqrt(2))
-    place = int((z + _REACH) * _PER_UNIT + 0.5)
-    near = place / _PER_UNIT - _REACH
-    d, square = z - near, near * near
+    """Φ(z), by its series about the nearest tabulated point: right to ten digits down to 1e-33, and with no branch."""
+    held = z if z > _LOWEST else _LOWEST
+    held = held if held < _HIGHEST else _HIGHEST
+    place = np.uint32(np.int32((held - _LOWEST) * _PER_UNIT + 0.5))
+    near = np.int32(place) * (1 / _PER_UNIT) + _LOWEST
+    d, square = held - near, near * near
     series = 1 - d * (0.5 * near - d * ((square - 1) * (1 / 6) - d * near * (square - 3) * (1 / 24)))
-    return _NORMAL[place, 0] + _NORMAL[place, 1] * d * series
+    chance = _BELOW[place] + _DENSITY[place] * d * series
+    return chance if z == z else z
 
 
 @_step
@@ -88,24 +95,7 @@ def _fill_under(critical: float, fill: float, low: float, high: float) -> float:
 
 
 @_step
-def _curves(logarithm: float, weight: float, table: FloatArray, chance: FloatArray) -> None:
-    """Each curve's chance, and after them the mean damage ratio. `weight` is that of the curves for a high fill."""
-    count, damage = len(table), 0.0
-    for curve in range(count):
-        if weight < 1 or not table[curve, 3]:
-            own = _normal((logarithm - table[curve, 0]) * table[curve, 1])
-            chance[curve] = min(own, chance[curve - 1]) if table[curve, 2] else own
-            damage += chance[curve] * table[curve, 5]
-    chance[count] = damage
-    for curve in range(count if weight < 1 else 0):
-        partner = int(table[curve, 4])
-        if partner != UNMIXED:
-            low = 0.0 if partner == NO_LOW_CURVE else min(chance[partner], chance[curve])
-            chance[curve] = weight * chance[curve] + (1 - weight) * low
-
-
-@_step
-def _tank(depth_m: float, velocity_ms: float, own: FloatArray, shared: FloatArray, chance: FloatArray) -> None:
+def _tank(depth_m: float, velocity_ms: float, own: FloatArray, shared: FloatArray) -> tuple[float, float, float]:
     """The chances of a large and of a limited release, and the damage. See `equipment.tank.terms`."""
     wetted_m, square = min(depth_m, own[2]), velocity_ms * velocity_ms
     buckles, floats = own[3] + own[4] * depth_m + own[5] * square, own[6] + own[7] * wetted_m
@@ -113,8 +103,7 @@ def _tank(depth_m: float, velocity_ms: float, own: FloatArray, shared: FloatArra
     moved = _fill_under(max(buckles, floats + own[8] * wetted_m * square), own[1], shared[0], shared[1])
     piping = _normal(math.log(depth_m / shared[2]) / shared[3]) if velocity_ms >= shared[4] else 0.0
     limited = min(moved + piping * (1 - moved), 1.0)
-    chance[0], chance[1] = lost, limited
-    chance[2] = lost + shared[5] * (moved - lost) + shared[6] * (limited - moved)
+    return lost, limited, lost + shared[5] * (moved - lost) + shared[6] * (limited - moved)
 
 
 @_step
@@ -149,110 +138,203 @@ def _between(start: float, end: float, way: float, logarithmic: bool) -> float:
     return start + way * (end - start)
 
 
-@_step
-def _respond(response: Any, row: int, level: int, way: float, chance: FloatArray, found: FloatArray) -> None:
-    """One asset's quantities, that far from a level toward the next."""
-    kind, logarithmic, levels, terms, table, outputs = response
-    first, second = levels[row, level, 0], levels[row, level, 1]
-    if way != 0 and kind != CURVES:
-        first = _between(first, levels[row, level + 1, 0], way, logarithmic)
-        second = _between(second, levels[row, level + 1, 1], way, logarithmic)
-    elif way != 0 and logarithmic and first > 0 and levels[row, level + 1, 0] > 0:
-        second += way * (levels[row, level + 1, 1] - second)
-    elif way != 0:
-        second = np.log(first + way * (levels[row, level + 1, 0] - first))
-    if kind == CURVES:
-        _curves(second, terms[row, 1], table, chance)
-    elif kind == SPHERE:
-        chance[0] = _sphere(first, second, terms[row], table[0])
-    elif kind == VESSEL:
-        chance[0] = _vessel(first, second, terms[row], table[0])
-    elif first > 0:
-        _tank(first, second, terms[row], table[0], chance)
-    else:
-        chance[0] = chance[1] = chance[2] = 0.0
-    for name in range(len(outputs)):
-        found[name] = chance[int(outputs[name, 0])] * outputs[name, 1] * (terms[row, 0] if outputs[name, 2] else 1.0)
+@_pass
+def _curves(logarithm: FloatArray, weight: FloatArray, table: FloatArray, chance: FloatArray) -> None:
+    """Each curve's chance, and after them the mean damage ratio. `weight` is that of the curves for a high fill."""
+    points, damage = len(logarithm), chance[len(table)]
+    for at in range(points):
+        damage[at] = 0.0
+    for curve in range(len(table)):
+        own, centre, slope, step = chance[curve], table[curve, 0], table[curve, 1], table[curve, 4]
+        for at in range(points):
+            own[at] = _normal((logarithm[at] - centre) * slope)
+        above = chance[curve - 1]
+        for at in range(points if table[curve, 2] else 0):
+            own[at] = above[at] if above[at] < own[at] else own[at]
+        for at in range(points if step else 0):
+            damage[at] += own[at] * step
+    for curve in range(len(table)):
+        own, partner = chance[curve], int(table[curve, 3])
+        low, counts = chance[max(partner, 0)], 0.0 if partner == NO_LOW_CURVE else 1.0
+        for at in range(points if partner != UNMIXED else 0):
+            own[at] = weight[at] * own[at] + (1 - weight[at]) * counts * (low[at] if low[at] < own[at] else own[at])
 
 
-_RATES = "Array(f8, 2, 'A', readonly=True)"
+@_pass
+def _respond(response: Any, asset: IntArray, level: IntArray, way: FloatArray, work: Any, found: FloatArray) -> None:
+    """Each quantity at each point: for an asset, that far from a level toward the next."""
+    kind, logarithmic, levels, _, terms, table, outputs = response
+    holds, logarithm, weight, chance = work[0], work[1], work[2], work[3:]
+    for start in range(0, len(asset), _POINTS_AT_ONCE):
+        points = min(_POINTS_AT_ONCE, len(asset) - start)
+        for at in range(points):
+            entry = np.uint64(start + at)
+            row, step, t = np.uint64(asset[entry]), np.uint64(level[entry]), way[entry]
+            first, second, after = levels[row, step, 0], levels[row, step, 1], step + np.uint64(t != 0)
+            holds[at] = terms[row, 0]
+            if kind == CURVES:
+                if t != 0 and logarithmic and first > 0 and levels[row, after, 0] > 0:
+                    second += t * (levels[row, after, 1] - second)
+                elif t != 0:
+                    second = np.log(first + t * (levels[row, after, 0] - first))
+                logarithm[at], weight[at] = second, terms[row, 1]
+                continue
+            first = _between(first, levels[row, after, 0], t, logarithmic)
+            second = _between(second, levels[row, after, 1], t, logarithmic)
+            if kind == SPHERE:
+                chance[0, at] = _sphere(first, second, terms[row], table[0])
+            elif kind == VESSEL:
+                chance[0, at] = _vessel(first, second, terms[row], table[0])
+            elif first > 0:
+                chance[0, at], chance[1, at], chance[2, at] = _tank(first, second, terms[row], table[0])
+            else:
+                chance[0, at] = chance[1, at] = chance[2, at] = 0.0
+        if kind == CURVES:
+            _curves(logarithm[:points], weight, table, chance)
+        for name in range(len(outputs)):
+            own, into = chance[int(outputs[name, 0])], found[name, start:]
+            factor, is_release = outputs[name, 1], outputs[name, 2] != 0
+            for at in range(points):
+                into[at] = own[at] * factor * (holds[at] if is_release else 1.0)
 
 
-@compiled(f"void({_RESPONSE}, i8[::1], {_RATES}, f8[::1], f8[:, ::1])")
+@compiled(f"void({_RESPONSE}, i8[::1], f8[:, ::1], f8[:, :, ::1])")
 def _at_rates(
-    kind: int, logarithmic: bool, levels: Any, terms: Any, table: Any, outputs: Any,
-    rows: IntArray, rates: FloatArray, rate: FloatArray, found: FloatArray,
+    kind: int, logarithmic: bool, levels: Any, rates: Any, terms: Any, table: Any, outputs: Any,
+    assets: IntArray, rate: FloatArray, found: FloatArray,
 ) -> None:  # fmt: skip
-    response = (kind, logarithmic, levels, terms, table, outputs)
-    chance, own, last = np.empty(len(table) + 3), np.empty(len(outputs)), rates.shape[1] - 1
+    response, count, last = (kind, logarithmic, levels, rates, terms, table, outputs), len(assets), rates.shape[1] - 1
+    work, values = np.empty((len(table) + 6, _POINTS_AT_ONCE)), np.empty((len(outputs), count))
+    level, way, acts = np.empty(count, np.int64), np.empty(count), np.empty(count)
     last_place, last_way = (0.0, 0.0, 0.0), 0.0
-    for entry in range(len(rows)):
-        row, level, way = rows[entry], 0, 0.0
-        while level < last and rates[row, level + 1] >= rate[entry]:
-            level += 1
-        if level < last and rate[entry] < rates[row, level]:
-            place = (rates[row, level], rate[entry], rates[row, level + 1])
-            if place != last_place:  # under maps, all assets have the same rates
-                last_place, last_way = place, math.log(place[0] / place[1]) / math.log(place[0] / place[2])
-            way = last_way
-        _respond(response, row, np.int64(level), way, chance, own)
-        for name in range(len(own)):
-            found[name, entry] = own[name] if rate[entry] <= rates[row, 0] else 0.0
+    for event in range(len(rate)):
+        for at in range(count):
+            row, own, step = np.uint64(assets[at]), rate[event, at if rate.shape[1] > 1 else 0], 0
+            while step < last and rates[row, step + 1] >= own:
+                step += 1
+            level[at], way[at], acts[at] = step, 0.0, own <= rates[row, 0]
+            if step < last and own < rates[row, step]:
+                place = (rates[row, step], own, rates[row, step + 1])
+                if place != last_place:  # under maps, all assets have the same rates
+                    last_place, last_way = place, math.log(place[0] / place[1]) / math.log(place[0] / place[2])
+                way[at] = last_way
+        _respond(response, assets, level, way, work, values)
+        for name in range(len(outputs)):
+            for at in range(count):
+                found[name, event, at] = values[name, at] if acts[at] else 0.0
 
 
-@compiled(f"void({_RESPONSE}, i8[::1], {_RATES}, i8, f8[::1], f8[:, :, ::1])")
+# The parts of the integrals that are still open. For each, there are whole numbers, rates and the quantities.
+_PLACE, _ASSET, _LEVEL = range(3)
+_TOP, _BOTTOM, _MIDDLE, _WAY, _WIDTH, _SPLIT = range(6)
+
+
+@_pass
+def _judge(parts: Any, count: int, total: FloatArray, lead: int, limits: FloatArray, at_least: FloatArray) -> None:
+    """Mark the parts on which Simpson's rule has not settled."""
+    whole, rate, f = parts
+    place, width, split, floor = whole[_PLACE], rate[_WIDTH], rate[_SPLIT], rate[_WAY]
+    roughest, largest = 6 * limits[0], limits[1]
+    for name in range(lead):
+        start, end, middle = f[_TOP, name], f[_BOTTOM, name], f[_MIDDLE, name]
+        for at in range(len(at_least)):
+            at_least[at] = total[name, at] + limits[2]
+        for at in range(count):
+            at_least[np.uint64(place[at])] += (start[at] if start[at] < end[at] else end[at]) * width[at]
+        for at in range(count):
+            floor[at] = at_least[np.uint64(place[at])]
+        for at in range(count):
+            rough = abs(start[at] + end[at] - 2 * middle[at]) * width[at] > roughest * floor[at]
+            split[at] = 1.0 if rough | (abs(end[at] - start[at]) * width[at] > largest * floor[at]) else split[at]
+
+
+@_pass
+def _settle_or_halve(parts: Any, count: int, total: FloatArray, order: IntArray, halves: Any) -> int:
+    """Add the settled parts to the totals. Returns the number of halves that the others make."""
+    (whole, rate, f), (new_whole, new_rate, new_f) = parts, halves
+    halved, settled = 0, count - 1
+    for at in range(count):  # the places of the split parts from the front, and of the others from the back
+        split = int(rate[_SPLIT, at])
+        order[np.uint64(halved)] = order[np.uint64(settled)] = at
+        halved, settled = halved + split, settled - 1 + split
+    for name in range(len(total)):
+        start, end, middle, own = f[_TOP, name], f[_BOTTOM, name], f[_MIDDLE, name], total[name]
+        for back in range(count - halved):
+            at = np.uint64(order[np.uint64(count - 1 - back)])
+            own[np.uint64(whole[_PLACE, at])] += (start[at] + 4 * middle[at] + end[at]) * (rate[_WIDTH, at] * (1 / 6))
+        _halve(start, middle, end, order[:halved], new_f[_TOP, name], new_f[_BOTTOM, name])
+    _halve(rate[_TOP], rate[_MIDDLE], rate[_BOTTOM], order[:halved], new_rate[_TOP], new_rate[_BOTTOM])
+    for row in range(len(whole)):
+        for at in range(halved):
+            new_whole[row, at] = new_whole[row, halved + at] = whole[row, np.uint64(order[at])]
+    return 2 * halved
+
+
+@_step
+def _halve(start: Any, middle: Any, end: Any, split: IntArray, new_start: FloatArray, new_end: FloatArray) -> None:
+    later_start, later_end = new_start[len(split) :], new_end[len(split) :]
+    for at in range(len(split)):
+        own = np.uint64(split[at])
+        new_start[at], new_end[at], later_start[at], later_end[at] = start[own], middle[own], middle[own], end[own]
+
+
+@register_jitable
+def _room(count: int, names: int) -> Any:
+    count += 8  # rows that lie a power of two apart would crowd each other out of the cache
+    return np.empty((3, count), np.int64), np.empty((6, count)), np.empty((3, names, count))
+
+
+@compiled(f"void({_RESPONSE}, i8[::1], i8, f8[::1], f8[:, :, ::1])")
 def _integrate(
-    kind: int, logarithmic: bool, levels: Any, terms: Any, table: Any, outputs: Any,
-    rows: IntArray, rates: FloatArray, lead: int, limits: FloatArray, found: FloatArray,
+    kind: int, logarithmic: bool, levels: Any, rates: Any, terms: Any, table: Any, outputs: Any,
+    assets: IntArray, lead: int, limits: FloatArray, found: FloatArray,
 ) -> None:  # fmt: skip
-    response = (kind, logarithmic, levels, terms, table, outputs)
-    count, names, room = rates.shape[1], len(outputs), _MOST_POINTS + rates.shape[1]
-    chance, total, at_least = np.empty(len(table) + 3), np.empty(names), np.empty(names)
-    # The points so far, each with its rate; and a queue of the parts between them: level, top point, bottom point.
-    f, rate, parts = np.empty((room, names)), np.empty(room), np.empty((2 * room, 3), np.int64)
-    span = np.empty(count)
-    for entry in range(len(rows)):
-        row, points, done, queued = rows[entry], count, 0, 0
-        for level in range(count):
-            rate[level] = rates[row, level]
-            _respond(response, row, level, 0.0, chance, f[level])
-            if level and rate[level - 1] > rate[level]:
-                span[level - 1] = math.log(rate[level - 1] / rate[level])
-                parts[queued, 0], parts[queued, 1], parts[queued, 2] = level - 1, level - 1, level
-                queued += 1
-        for name in range(names):
-            total[name] = f[count - 1, name] * rate[count - 1]
+    response, steps, names = (kind, logarithmic, levels, rates, terms, table, outputs), rates.shape[1], len(outputs)
+    size = max(1, _POINTS_AT_ONCE // 2 // steps)
+    work, at_levels = np.empty((len(table) + 6, _POINTS_AT_ONCE)), np.empty((names, size * steps))
+    total, at_least, span = np.empty((names, size)), np.empty(size), np.empty((size, steps))
+    parts, halves, order = _room(size * steps, names), _room(size * steps, names), np.empty(size * steps, np.int64)
+    for first in range(0, len(assets), size):
+        (whole, rate, f), block, count = parts, assets[first : first + size], 0
+        for at in range(len(block) * steps):
+            whole[_ASSET, at], whole[_LEVEL, at], rate[_WAY, at] = block[at // steps], at % steps, 0.0
+        _respond(response, whole[_ASSET, : len(block) * steps], whole[_LEVEL], rate[_WAY], work, at_levels)
+        for place in range(len(block)):
+            own = rates[block[place]]
+            for name in range(names):
+                values = at_levels[name, place * steps :]
+                low = high = total[name, place] = values[steps - 1] * own[steps - 1]
+                for step in range(steps - 1):
+                    low += min(values[step], values[step + 1]) * (own[step] - own[step + 1])
+                    high += max(values[step], values[step + 1]) * (own[step] - own[step + 1])
+                found[1, name, first + place], found[2, name, first + place] = low, high
+                found[3, name, first + place] = values[0]
+            for step in range(steps - 1):
+                if own[step] > own[step + 1]:
+                    span[place, step], at = math.log(own[step] / own[step + 1]), place * steps + step
+                    whole[_PLACE, count], whole[_ASSET, count], whole[_LEVEL, count] = place, block[place], step
+                    rate[_TOP, count], rate[_BOTTOM, count] = own[step], own[step + 1]
+                    for name in range(names):
+                        f[_TOP, name, count], f[_BOTTOM, name, count] = at_levels[name, at], at_levels[name, at + 1]
+                    count += 1
         for depth in range(int(limits[3])):
-            if done == queued:
+            if not count:
                 break
-            first, done = done, queued
-            for name in range(lead):
-                least = 0.0
-                for part in range(first, done):
-                    top, bottom = parts[part, 1], parts[part, 2]
-                    least += min(f[top, name], f[bottom, name]) * (rate[top] - rate[bottom])
-                at_least[name] = total[name] + least + limits[2]
-            may_split = depth < limits[3] - 1 and points + 3 * (done - first) < room
-            for part in range(first, done):
-                level, top, bottom, middle = parts[part, 0], parts[part, 1], parts[part, 2], points
-                points += 1
-                rate[middle], width = (rate[top] + rate[bottom]) / 2, rate[top] - rate[bottom]
-                _respond(response, row, level, math.log(rate[level] / rate[middle]) / span[level], chance, f[middle])
-                split = False
-                for name in range(lead if may_split else 0):
-                    start, end = f[top, name], f[bottom, name]
-                    split |= abs(start + end - 2 * f[middle, name]) * width > 6 * limits[0] * at_least[name]
-                    split |= abs(end - start) * width > limits[1] * at_least[name]
-                if split:
-                    parts[queued, 0], parts[queued, 1], parts[queued, 2] = level, top, middle
-                    parts[queued + 1, 0], parts[queued + 1, 1], parts[queued + 1, 2] = level, middle, bottom
-                    queued += 2
-                for name in range(0 if split else names):
-                    total[name] += (f[top, name] + 4 * f[middle, name] + f[bottom, name]) * (width / 6)
+            whole, rate, f = parts
+            for at in range(count):
+                top, bottom, step = rate[_TOP, at], rate[_BOTTOM, at], np.uint64(whole[_LEVEL, at])
+                rate[_MIDDLE, at], rate[_WIDTH, at], rate[_SPLIT, at] = (top + bottom) / 2, top - bottom, 0.0
+                above = rates[np.uint64(whole[_ASSET, at]), step] / rate[_MIDDLE, at]
+                rate[_WAY, at] = math.log(above) / span[np.uint64(whole[_PLACE, at]), step]
+            _respond(response, whole[_ASSET, :count], whole[_LEVEL], rate[_WAY], work, f[_MIDDLE])
+            _judge(parts, count, total, lead if depth < limits[3] - 1 else 0, limits, at_least[: len(block)])
+            if halves[0].shape[1] < 2 * count:
+                halves = _room(4 * count, names)
+            if len(order) < count:
+                order = np.empty(2 * count, np.int64)
+            count = _settle_or_halve(parts, count, total, order, halves)
+            parts, halves = halves, parts
         for name in range(names):
-            low = high = f[count - 1, name] * rate[count - 1]
-            for level in range(count - 1):
-                low += min(f[level, name], f[level + 1, name]) * (rate[level] - rate[level + 1])
-                high += max(f[level, name], f[level + 1, name]) * (rate[level] - rate[level + 1])
-            found[0, name, entry], found[3, name, entry] = min(max(total[name], low), high), f[0, name]
-            found[1, name, entry], found[2, name, entry] = low, high
+            for place in range(len(block)):
+                low, high = found[1, name, first + place], found[2, name, first + place]
+                found[0, name, first + place] = min(max(total[name, place], low), high)

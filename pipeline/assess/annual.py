@@ -109,8 +109,8 @@ def _integrate(group: Group, rows: IntArray, ladder: Ladder, method: Integration
     figures: list[Quantities] = [{}, {}, {}, {}]
     if names:
         public = sum(not name.startswith("_") for name in names)
-        if method == "interpolate" and (loops := loops_of(group, names)):
-            annual = loops.integrate(rows, ladder.rates, public)
+        if method == "interpolate" and (loops := loops_of(group, names, group.hazard, ladder.rates)):
+            annual = loops.integrate(rows, public)
         else:
             annual = integrate(rates, response, method="trapezoid" if by_nodes else method, steering=public)
         figures = [dict(zip(names, values, strict=True)) for values in annual]

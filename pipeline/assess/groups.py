@@ -13,6 +13,7 @@ from ...models.damage.fill import EMPTY_FILL, HIGH_FILL, release_at_fill
 from ...models.damage.fragility import RATIO, CurveSet, combine_releases, either, mean_damage
 from ...models.damage.ground import EXTENSIVE_LOSS_RATIO, ground_failure
 from ...models.damage.pipelines import repair_outcomes, repair_release
+from ...models.equipment.contract import Terms
 from ...models.equipment.mechanical import Mechanical
 from ...regress.response_factors import factor_nodes
 from .exposure import Exposure
@@ -101,6 +102,16 @@ class Group:
     @property
     def foundations(self) -> Foundations:
         return foundations_of(self.exposure)
+
+    @kept
+    def terms(self) -> Terms | None:
+        """Its first mechanical model reduced to a few numbers for each row, if that model has such a form."""
+        model = self.mechanical[0]
+        if model.terms is None:
+            return None
+        attributes = {name: self.exposure.attribute(name)[self.rows] for name in model.attributes}
+        with np.errstate(all="ignore"):
+            return model.terms(attributes, self.exposure.reading.equipment)
 
     @kept
     def loss_ratios(self) -> dict[str, float]:

@@ -100,25 +100,26 @@ class Ladder:
             hazards = self.repairs.get(group)
             if hazards is None:
                 hazard, step = self._hazard_by_rate(group, deviate, len(rows))
-                blocks = np.split(nodes, range(step, len(nodes), step))
-                found = [hazard(np.tile(rows, len(block)), np.repeat(block, len(rows))) for block in blocks]
-                hazards = np.concatenate(found).reshape(len(nodes), len(rows))
+                blocks = np.split(nodes[:, None], range(step, len(nodes), step))
+                hazards = np.concatenate([hazard(rows, block) for block in blocks])
                 if group.mechanical and self.nodes.method == "interpolate":
                     profile.certain[rows] = self._take_out_steps(hazard, rows, hazards)
             profile.hazards[:, rows], profile.start[rows] = hazards, np.minimum(self.rates[0, rows], nodes[0])
         return profile
 
     def _hazard_by_rate(self, group: Group, deviate: float | None, count: int) -> tuple[_Respond, int]:
-        """The hazard of release of some rows, each at its rate; and how many nodes to ask it for at once."""
-        nodes = len(self.nodes.rates)
-        if loops := loops_of(group, ["rs2"]) or loops_of(group, ["rs3"]):
-            return lambda rows, rate: hazard_of(loops.at(rows, self.rates, rate)[0]), nodes
+        """The hazard of release of some rows, at rates of events × rows; and how many nodes to ask it for at once."""
+        nodes, of_group = len(self.nodes.rates), partial(loops_of, group, hazard=group.hazard, rates=self.rates)
+        if loops := of_group(["rs2"]) or of_group(["rs3"]):
+            return lambda rows, rate: hazard_of(loops.at(rows, rate)[0]), nodes
         at_once = nodes if count * nodes <= _ENTRIES_AT_ONCE and not group.pipes else 1
         return partial(self._hazard, group, deviate), at_once
 
     def _hazard(self, group: Group, deviate: float | None, rows: IntArray, rate: FloatArray) -> FloatArray:
-        release = reached(self.of_group(group, rows, rate, damage=False, deviate=deviate), "rs2")
-        return np.zeros(len(rows)) if release is None else hazard_of(release)
+        shape = len(rate), len(rows)
+        entries = np.tile(rows, len(rate)), np.broadcast_to(rate, shape).ravel()
+        release = reached(self.of_group(group, *entries, damage=False, deviate=deviate), "rs2")
+        return np.zeros(shape) if release is None else hazard_of(release).reshape(shape)
 
     def _take_out_steps(self, hazard: _Respond, rows: IntArray, hazards: FloatArray) -> FloatArray:
         """The rate from which each release is certain. Its hazards are then held at what they were just before."""
@@ -130,7 +131,7 @@ class Ladder:
         upper, lower, held = nodes[before], nodes[step], hazards[before, own]
         for _ in range(_HALVINGS if len(own) else 0):
             middle = np.sqrt(upper * lower)
-            found = hazard(rows[own], middle)
+            found = hazard(rows[own], middle[None])[0]
             fails = found >= CERTAIN
             upper, lower = np.where(fails, upper, middle), np.where(fails, middle, lower)
             held = np.where(fails, held, found)

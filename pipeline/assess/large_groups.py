@@ -5,14 +5,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...layers.arrays import FloatArray
+from ...layers.arrays import FloatArray, IntArray
 from ...models.damage.fill import EMPTY_FILL, high_fill_weight
 from ...models.damage.fragility import RATIO, RELEASE_STATES, CurveSet, Lognormal
+from ...models.risk.annual import Annual
 from .groups import Group
+from .intensities import Intensities
 
 if TYPE_CHECKING:
     from ...models.risk.response_loops import Loops
@@ -20,37 +22,64 @@ if TYPE_CHECKING:
 _Output = tuple[int, float, bool]
 
 
-def loops_of(group: Group, names: Sequence[str]) -> "Loops | None":
-    """The loops that give these quantities; None if there are none for this group."""
+class Compiled(NamedTuple):
+    """A group's loops, asked by the rows of its exposure."""
+
+    loops: "Loops"
+    rows: IntArray
+
+    def at(self, rows: IntArray, rate: FloatArray) -> FloatArray:
+        """Quantities × events × rows. `rate` is events × rows, or one column for all."""
+        return self.loops.at(np.searchsorted(self.rows, rows), rate)
+
+    def integrate(self, rows: IntArray, steering: int | None = None) -> Annual:
+        return self.loops.integrate(np.searchsorted(self.rows, rows), steering)
+
+
+class _Response(NamedTuple):
+    kind: int
+    intensities: Sequence[str]
+    terms: FloatArray
+    """Of the group's rows."""
+    table: object
+    outputs: list[_Output]
+
+
+def loops_of(group: Group, names: Sequence[str], hazard: Intensities, rates: FloatArray) -> Compiled | None:
+    """The loops that give these quantities; None if there are none for this group.
+
+    `hazard` is the group's own, or other levels of the same maps. `rates` is levels × all assets.
+    """
     if not (group.exposure.reading.many_rows and names) or group.pipes or group.spread or group.moves:
         return None
     if group.mechanical:
         alone = len(group.mechanical) == 1 and not group.curve_sets
-        return _in_water(group, names) if alone and group.maps_read == {"depth", "velocity"} else None
-    return None if group.ground_damage or group.ground_release else _of_curves(group, names)
+        response = _in_water(group, names) if alone and group.maps_read == {"depth", "velocity"} else None
+    else:
+        response = None if group.ground_damage or group.ground_release else _of_curves(group, names)
+    return response and Compiled(_bound(group, response, hazard, rates), group.rows)
 
 
-def _bound(
-    group: Group, kind: int, intensities: Sequence[str], terms: FloatArray, table: object, outputs: list[_Output]
-) -> "Loops":
-    """`terms` are those of the group's rows."""
+def _bound(group: Group, response: _Response, hazard: Intensities, rates: FloatArray) -> "Loops":
     from ...models.risk.response_loops import Loops
 
-    every = np.ones((len(group.exposure), 1 + terms.shape[1]))
-    every[group.rows, 1:] = terms
+    rows, intensities = group.rows, response.intensities
+    terms, levels = np.ones((len(rows), 1 + response.terms.shape[1])), np.empty((len(rows), hazard.events, 2))
+    terms[:, 1:] = response.terms
     if group.models.is_tank:
-        every[:, 0] = ~(group.exposure.attribute("fill") < EMPTY_FILL)
-    levels = np.empty((len(group.exposure), group.hazard.events, 2))
-    first, last = (group.hazard.values[name].T[group.rows] for name in (intensities[0], intensities[-1]))
+        terms[:, 0] = ~(group.exposure.attribute("fill")[rows] < EMPTY_FILL)
+    first = hazard.values[intensities[0]].take(rows, axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        levels[group.rows] = np.stack([first, last if len(intensities) > 1 else np.log(first)], axis=-1)
-    logarithmic = group.hazard.is_logarithmic(intensities[0])
-    return Loops(kind, logarithmic, levels, every, np.array(table, dtype=float), np.array(outputs, dtype=float))
+        second = hazard.values[intensities[1]].take(rows, axis=1) if len(intensities) > 1 else np.log(first)
+    levels[:, :, 0], levels[:, :, 1] = first.T, second.T
+    table, outputs = np.array(response.table, dtype=float), np.array(response.outputs, dtype=float)
+    own_rates = np.ascontiguousarray(rates.T[rows], dtype=float)
+    return Loops(response.kind, hazard.is_logarithmic(intensities[0]), levels, own_rates, terms, table, outputs)
 
 
-def _in_water(group: Group, names: Sequence[str]) -> "Loops | None":
+def _in_water(group: Group, names: Sequence[str]) -> _Response | None:
     (model,) = group.mechanical
-    if model.terms is None or not set(names) <= {RATIO, *RELEASE_STATES}:
+    if group.terms is None or not set(names) <= {RATIO, *RELEASE_STATES}:
         return None
     from ...models.risk.response_loops import SPHERE, TANK, VESSEL
 
@@ -58,13 +87,11 @@ def _in_water(group: Group, names: Sequence[str]) -> "Loops | None":
     limited = (int(kind == TANK), 1.0, True)
     damage = (2, 1.0, False) if kind == TANK else (0, group.models.failure_loss_ratio or math.nan, False)
     outputs = {"rs1": limited, "rs2": limited, "rs3": (0, 1.0, True), RATIO: damage}
-    attributes = {name: group.exposure.attribute(name)[group.rows] for name in model.attributes}
-    with np.errstate(all="ignore"):
-        own, shared = model.terms(attributes, group.exposure.reading.equipment)
-    return _bound(group, kind, ("depth", "velocity"), np.column_stack(own), [shared], [outputs[n] for n in names])
+    own, shared = group.terms
+    return _Response(kind, ("depth", "velocity"), np.transpose(own), [shared], [outputs[name] for name in names])
 
 
-def _of_curves(group: Group, names: Sequence[str]) -> "Loops | None":
+def _of_curves(group: Group, names: Sequence[str]) -> _Response | None:
     models = group.models
     low = models.low_fill if group.release else None
     choices = {"d41": models.release, **models.release_sets} if group.release else {}
@@ -87,7 +114,7 @@ def _of_curves(group: Group, names: Sequence[str]) -> "Loops | None":
             partner = places.get(("low", curve.state), NO_LOW_CURVE) if mixed else UNMIXED
             places[key, curve.state] = len(table)
             shape = [math.log(curve.form.median), 1 / curve.form.beta]
-            table.append([*shape, number > 0, key == "low", partner, steps[number]])
+            table.append([*shape, number > 0, partner, steps[number]])
     if "damage" in sets and sets["damage"].loss_ratios:
         places["damage", RATIO] = len(table)
     keys = [(_set_of(name), name.partition("@")[0].lstrip("_")) for name in names]
@@ -95,7 +122,7 @@ def _of_curves(group: Group, names: Sequence[str]) -> "Loops | None":
         return None
     fill = group.exposure.attribute("fill")[group.rows] if low else np.ones(len(group.rows))
     outputs = [(places[key], 1.0, key[0] != "damage") for key in keys]
-    return _bound(group, CURVES, list(intensities), high_fill_weight(fill)[:, None], table, outputs)
+    return _Response(CURVES, list(intensities), high_fill_weight(fill)[:, None], table, outputs)
 
 
 def _set_of(name: str) -> str:

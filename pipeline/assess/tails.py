@@ -44,15 +44,16 @@ def rare_tail(group: Group, rows: IntArray, last: FloatArray, beyond: Intensitie
     names = [name for name in (RATIO, "rs2" if "rs2" in nothing else "rs3", "repairs") if name in nothing]
     if not names:
         return {}
-    loops, rates = loops_of(further, names), np.ones((2, len(group.exposure)))
-    rates[:, rows] = last, last / TIMES_RARER
+    rates = np.ones((2, len(group.exposure)))
+    rates[0, rows], rates[1, rows] = last, last / TIMES_RARER
+    loops = loops_of(group, names, beyond, rates)
 
     def response(index: IntArray, level: IntArray, t: FloatArray | None) -> FloatArray:
         found = further.evaluate(rows[index], level, t).quantities
         return np.array([found[name] for name in names])
 
     now, then = (
-        loops.at(rows, rates, rates[level, rows])
+        loops.at(rows, rates[level, rows][None])[:, 0]
         if loops
         else response(np.arange(len(rows)), np.full(len(rows), level), None)
         for level in (0, 1)
@@ -61,7 +62,7 @@ def rare_tail(group: Group, rows: IntArray, last: FloatArray, beyond: Intensitie
     enough = _MATTERS * np.array([annual[name][rows] for name in names]) + _NEGLIGIBLE_RATE
     own = np.flatnonzero((then * last - held > enough).any(axis=0))
     if loops:
-        carried = loops.integrate(rows[own], rates)
+        carried = loops.integrate(rows[own])
     else:
         carried = integrate(rates[:, rows[own]], lambda index, level, t: response(own[index], level, t))
     added = np.zeros_like(held)
