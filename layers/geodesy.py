@@ -1,5 +1,6 @@
 """Coordinate systems, true distances and the antimeridian."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
@@ -82,6 +83,19 @@ def _transformer(source: str, target: str) -> Transformer | None:
 
 def same_crs(first: CRS, second: CRS) -> bool:
     return first is second or _transformer(first.srs, second.srs) is None
+
+
+@lru_cache(maxsize=64)
+def _is_one_formula(source: str, target: str) -> bool:
+    transformer = _transformer(source, target)
+    if transformer is None or not transformer.definition.startswith("proj=") or _distant_datums(source, target):
+        return False
+    return not re.search("grid|shift|file=|model=", transformer.definition)
+
+
+def is_one_formula(source: CRS, target: CRS) -> bool:
+    """Whether the two differ, and one formula leads from one to the other: no table of shifts, nor a choice by place."""
+    return _is_one_formula(source.srs, target.srs)
 
 
 def move(x: FloatArray, y: FloatArray, source: CRS, target: CRS) -> tuple[FloatArray, FloatArray]:

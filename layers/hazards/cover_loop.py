@@ -4,21 +4,17 @@ It does the arithmetic of `Grid.cover_polygons` in the same order, ring by ring,
 """
 
 import math
-import threading
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from ..arrays import BoolArray, FloatArray, IntArray
+from ..compiling import compiled
 from ..vectors.vertices import Vertices
 
-_MOST_CELLS = 2_000_000
-_COMPILING = threading.Lock()
-_SIGNATURE = "i8(f8[::1], f8[::1], i8[::1], i8[::1], b1[::1], i8[::1], f8, i8[::1], i8[::1], f8[::1])"
-_step: Any = register_jitable(error_model="numpy", _nrt=False)
+_MOST_CELLS = 4_000_000
+_step: Any = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
 
 
 def cells_under(
@@ -28,21 +24,10 @@ def cells_under(
 
     `limits` are the grid's width and height, the columns to spare on each side, and the most cells around one asset.
     """
-    with _COMPILING:
-        loop = _compiled()
     found = np.empty(_MOST_CELLS, np.int64), np.empty(_MOST_CELLS, np.int64), np.empty(_MOST_CELLS)
     starts = np.r_[rings.starts, len(column)]
-    count = loop(column, row, starts, rings.owner.astype(np.int64), rings.hole.copy(), np.array(limits), snap, *found)
+    count = _cover(column, row, starts, rings.owner.astype(np.int64), rings.hole.copy(), np.array(limits), snap, *found)
     return None if count < 0 else (found[0][:count].copy(), found[1][:count].copy(), found[2][:count].copy())
-
-
-@cache
-def _compiled() -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return njit(_SIGNATURE, cache=True, **options)(_cover)
-    except (RuntimeError, OSError):  # no cache can be written, as in a read-only install
-        return njit(_SIGNATURE, **options)(_cover)
 
 
 @_step
@@ -91,6 +76,7 @@ def _add_edge(edge: Any, sign: float, box: Any, limits: IntArray, steps: FloatAr
         start = end
 
 
+@compiled("i8(f8[::1], f8[::1], i8[::1], i8[::1], b1[::1], i8[::1], f8, i8[::1], i8[::1], f8[::1])")
 def _cover(
     column: FloatArray, row: FloatArray, starts: IntArray, owner: IntArray, hole: BoolArray, limits: IntArray,
     snap: float, assets: IntArray, cells: IntArray, shares: FloatArray,

@@ -13,6 +13,7 @@ from ..arrays import BoolArray, FloatArray, Geometries, IntArray, in_threads, ke
 from ..geodesy import WGS84, distance_m, metres_per_unit, move, same_crs
 from ..hazards.fields import Field, Support
 from ..hazards.grid import Cover, Grid, signed_areas
+from ..vectors.features import Features
 from ..vectors.geometry import LINES, POINTS, POLYGONS, metres_per_degree, usable
 from ..vectors.vertices import Vertices
 from .pieces import Cutter, Pieces, placed
@@ -23,7 +24,7 @@ _LARGE_MAP_CELLS = 50_000_000
 _THREADED_CELLS = 20_000
 _GRIDS_KEPT = 4
 _BLOCKS_AT_ONCE = 40
-_VERTICES_AT_ONCE, _COMPILED_VERTICES_AT_ONCE = 25_000, 200_000
+_VERTICES_AT_ONCE, _COMPILED_VERTICES_AT_ONCE = 25_000, 500_000
 _COVERS_AT_ONCE = 4
 
 
@@ -42,22 +43,46 @@ class Sample:
 class Footprints:
     """The geometries of some assets, ready to be laid on any map."""
 
-    def __init__(self, geometries: Geometries, crs: CRS, *, compiled: bool = False) -> None:
-        """`compiled` is worth its start for a layer of millions of vertices, and changes no result."""
-        self.crs, self._compiled = crs, compiled
-        self.geometries, self.family, self.repaired = usable(geometries, crs)
-        """The geometries as they are sampled; each one's dimension, -1 if unusable; and which were mended."""
+    def __init__(self, geometries: Geometries | Features, crs: CRS, *, compiled: bool = False) -> None:
+        """`compiled` is worth its start for a layer of millions of vertices."""
+        self.crs, self._compiled, self._given = crs, compiled, geometries
+        self._plain = geometries.plain if isinstance(geometries, Features) else None
+        rows, others = (
+            geometries.others if isinstance(geometries, Features) else (np.arange(len(geometries)), geometries)
+        )
+        self.family = np.full(len(geometries), self._plain.family if self._plain else -1)
+        """Each one's dimension; -1 if it is unusable."""
+        self.repaired = np.zeros(len(geometries), dtype=bool)
+        self._other_rows, (self._others, self.family[rows], self.repaired[rows]) = rows, usable(others, crs)
         self._covers: dict[tuple[Support, bool], list[Cover]] = {}
         self._pieces: dict[tuple[Support, ...], Pieces] = {}
         self._vertices: dict[int, Vertices] = {}
 
     def __len__(self) -> int:
-        return len(self.geometries)
+        return len(self.family)
+
+    @kept
+    def geometries(self) -> Geometries:
+        """As they are sampled."""
+        if self._plain is None or not isinstance(self._given, Features):
+            return self._others
+        geometries = self._given.geometries.copy()
+        geometries[self._other_rows] = self._others
+        return geometries
+
+    def geometries_of(self, rows: IntArray) -> Geometries:
+        """Those of some rows, without making the rest if they are not plain."""
+        if np.isin(rows, self._other_rows).all():
+            return self._others[np.searchsorted(self._other_rows, rows)]
+        return self.geometries[rows]
 
     def vertices(self, family: int) -> Vertices:
         if family not in self._vertices:
-            rows = np.flatnonzero(self.family == family)
-            vertices = Vertices.of(self.geometries[rows], rows, self.crs)
+            own = self.family[self._other_rows] == family
+            vertices = Vertices.of(self._others[own], self._other_rows[own], self.crs)
+            if self._plain and self._plain.family == family:
+                vertices = self._plain.vertices.merged(vertices)
+            vertices = vertices.altered(many=self._compiled and family == POLYGONS)
             self._vertices[family] = vertices.densified() if family == LINES else vertices
         return self._vertices[family]
 
@@ -70,6 +95,8 @@ class Footprints:
     @kept
     def length_km(self) -> FloatArray:
         """True lengths of lines; NaN for other geometries."""
+        if not (self.family == LINES).any():
+            return np.full(len(self), np.nan)
         lines = self.vertices(LINES)
         total = sum_by(lines.owner[lines.path[lines.edges]], self._edge_km, len(self))
         return np.where(self.family == LINES, total, np.nan)
@@ -78,11 +105,12 @@ class Footprints:
     def centres(self) -> tuple[FloatArray, FloatArray]:
         """In the assets' CRS: the centroid of points and polygons, and the point half-way along a line."""
         x, y = np.full((2, len(self)), np.nan)
-        single = shapely.get_type_id(self.geometries) == 0
-        x[single], y[single] = shapely.get_x(self.geometries[single]), shapely.get_y(self.geometries[single])
-        for family in np.unique(self.family[~single & (self.family >= 0)]):
-            rows = ~single & (self.family == family)
-            shapes = self.geometries[rows]
+        if self._plain and self._plain.family != LINES:
+            x[self._plain.rows], y[self._plain.rows] = self._plain.centroids()
+        left = ~np.isfinite(x + y) & (self.family >= 0)
+        for family in np.unique(self.family[left]):
+            rows = np.flatnonzero(left & (self.family == family))
+            shapes = self.geometries_of(rows)
             if family == LINES:
                 middle = shapely.line_interpolate_point(shapes, 0.5, normalized=True)
             else:
@@ -203,7 +231,7 @@ class Footprints:
             return
         rings = self.vertices(POLYGONS)
         rings = placed(rings if same_crs(self.crs, support.crs) else rings.densified(), support)
-        if self._compiled and type(support) is Grid:  # a mosaic's grid has a cover of its own
+        if rings.many and type(support) is Grid:  # a mosaic's grid has a cover of its own
             blocks, cover = rings.blocks(_COMPILED_VERTICES_AT_ONCE), support.cover_many_polygons
         else:
             blocks, cover = rings.blocks(_VERTICES_AT_ONCE), support.cover_polygons

@@ -10,6 +10,7 @@ import shapely
 from pyproj import CRS
 
 from ..arrays import Geometries, IntArray, kept
+from .plain import Plain, plain_shapes
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -38,6 +39,19 @@ class Features:
     def geometries(self) -> Geometries:
         with np.errstate(invalid="ignore"):
             return np.asarray(shapely.from_wkb(self.wkb.to_numpy(zero_copy_only=False), on_invalid="fix"))
+
+    @kept
+    def plain(self) -> Plain | None:
+        """The rows that need no geometry to be made of them."""
+        return plain_shapes(self.wkb, self.crs)
+
+    @kept
+    def others(self) -> tuple[IntArray, Geometries]:
+        """The rows that are not plain, and their geometries."""
+        if self.plain is None:
+            return np.arange(len(self)), self.geometries
+        rows = np.delete(np.arange(len(self)), self.plain.rows)
+        return rows, Features({}, self.wkb.take(rows), self.crs).geometries
 
     def take(self, rows: IntArray) -> "Features":
         attributes = {name: values.take(rows) for name, values in self.attributes.items()}

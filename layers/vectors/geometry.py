@@ -17,8 +17,7 @@ def usable(geometries: Geometries, crs: CRS) -> tuple[Geometries, IntArray, Bool
     """Geometries fit for overlay, each one's dimension (-1 if it has no place on Earth), and which were mended."""
     geometries = geometries.copy()
     box = shapely.bounds(geometries)
-    reach = np.array([540, 90, 540, 90]) if crs.is_geographic else 1e9
-    placed = (np.abs(box) <= reach).all(axis=1)
+    placed = on_earth(box, crs)
     geometries[~placed] = None
     repaired = shapely.get_type_id(geometries) == _COLLECTION
     geometries[repaired] = highest_parts(geometries[repaired])
@@ -32,6 +31,13 @@ def usable(geometries: Geometries, crs: CRS) -> tuple[Geometries, IntArray, Bool
         geometries[invalid] = highest_parts(shapely.make_valid(geometries[invalid], method="structure"))
         repaired[invalid] = True
     return geometries, shapely.get_dimensions(geometries).astype(np.int64), repaired
+
+
+def on_earth(box: FloatArray, crs: CRS) -> BoolArray:
+    """Which of these bounds are of a possible place."""
+    west, south, east, north = box.T
+    across, up = (540, 90) if crs.is_geographic else (1e9, 1e9)
+    return (west >= -across) & (east <= across) & (south >= -up) & (north <= up)
 
 
 def _across_antimeridian(geometries: Geometries) -> Geometries:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from ..arrays import BoolArray, FloatArray, Geometries, IntArray, expand, kept, run_starts
 from ..geodesy import metres_per_unit, move, turns_to
+from .reprojection_loop import move_many
 
 # An edge is straight in its own CRS only. At this length its bow in another is a few centimetres.
 _LONGEST_EDGE_M = 1000.0
@@ -46,6 +47,15 @@ class Vertices:
     hole: BoolArray
     """For each path, whether it is an inner ring of the last outer ring before it."""
     crs: CRS
+    many: bool = False
+    """Whether they belong to a layer of so many that compiled loops should move them, and lay them on grids."""
+
+    @classmethod
+    def of_sizes(cls, x: FloatArray, y: FloatArray, sizes: IntArray, owner: IntArray, crs: CRS) -> Self:
+        """Paths of so many vertices each, none of them a hole."""
+        paths = cls(x, y, np.repeat(np.arange(len(sizes)), sizes), owner, np.zeros(len(sizes), dtype=bool), crs)
+        vars(paths)["starts"] = np.cumsum(sizes) - sizes
+        return paths
 
     @classmethod
     def of(cls, geometries: Geometries, owner: IntArray, crs: CRS) -> Self:
@@ -76,10 +86,38 @@ class Vertices:
         """The first vertex of each edge; the second follows it."""
         return np.flatnonzero(self.path[1:] == self.path[:-1])
 
+    def altered(self, **changes: Any) -> Self:
+        """With other coordinates or settings, and the same paths."""
+        other = replace(self, **changes)
+        vars(other).update({name: vars(self)[name] for name in ("starts", "edges") if name in vars(self)})
+        return other
+
+    def boxes(self) -> FloatArray:
+        """West, south, east and north of each path; NaN if a vertex is."""
+        if len(self.x) == len(self.owner):
+            return np.array([self.x, self.y, self.x, self.y]).T
+        return np.array(
+            [end.reduceat(own, self.starts) for end in (np.minimum, np.maximum) for own in (self.x, self.y)]
+        ).T
+
+    def merged(self, other: Self) -> Self:
+        """With the paths of other assets, in the order of their owners."""
+        if not len(other.owner):
+            return self
+        sizes = np.concatenate([np.diff(own.starts, append=len(own.x)) for own in (self, other)])
+        order = np.argsort(np.r_[self.owner, other.owner], kind="stable")
+        path, step = expand(sizes[order])
+        vertex = (np.cumsum(sizes) - sizes)[order][path] + step
+        x, y = np.r_[self.x, other.x][vertex], np.r_[self.y, other.y][vertex]
+        owner, hole = np.r_[self.owner, other.owner][order], np.r_[self.hole, other.hole][order]
+        return replace(self, x=x, y=y, path=path, owner=owner, hole=hole)
+
     def blocks(self, vertices: int) -> list[Self]:
         """The paths in groups of whole assets, with about that many vertices each."""
         firsts = run_starts(self.owner)
         limits = [*firsts[run_starts(self.starts[firsts] // vertices)].tolist(), len(self.owner)]
+        if len(limits) == 2:
+            return [self]
         at = np.r_[self.starts, len(self.x)]
         return [
             replace(
@@ -95,7 +133,8 @@ class Vertices:
 
     def densified(self) -> Self:
         """The same paths with vertices added along long edges."""
-        at_most = np.abs(np.diff(self.x)) + np.abs(np.diff(self.y))
+        at_most, rise = np.diff(self.x), np.diff(self.y)
+        np.add(np.abs(at_most, out=at_most), np.abs(rise, out=rise), out=at_most)
         at_most[self.starts[1:] - 1] = 0.0
         if at_most.max(initial=0.0) * metres_per_unit(self.crs) <= _LONGEST_EDGE_M:
             return self
@@ -114,8 +153,8 @@ class Vertices:
 
     def moved(self, crs: CRS, centre: float | None = None) -> Self:
         """The paths in another CRS. In degrees, each is turned as a whole to the side of the Earth near `centre`."""
-        x, y = move(self.x, self.y, self.crs, crs)
-        moved = self if x is self.x else replace(self, x=x, y=y, crs=crs)._unwrapped()
+        x, y = (move_many if self.many else move)(self.x, self.y, self.crs, crs)
+        moved = self if x is self.x else self.altered(x=x, y=y, crs=crs)._unwrapped()
         if centre is None or not crs.is_geographic or centre - 179 < moved.x.min() <= moved.x.max() < centre + 179:
             return moved
         west, east = np.fmin.reduceat(moved.x, self.starts), np.fmax.reduceat(moved.x, self.starts)

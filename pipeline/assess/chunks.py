@@ -10,8 +10,10 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
+from ...layers.arrays import BoolArray, FloatArray
 from ...layers.output.layer import GEOMETRY
 from ...layers.output.spatial_index import outer_boxes
+from ...layers.vectors.features import Features
 from .columns import INTERNAL, Assessed
 from .exposure import Exposure
 
@@ -73,17 +75,12 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, exposure: Exposure, *, with_centres: bool) -> "Survey":
-        features, geometries = exposure.features, exposure.features.geometries
-        box, kind = shapely.bounds(geometries), shapely.get_type_id(geometries)
-        family = np.where(np.isfinite(box).all(axis=1), shapely.get_dimensions(geometries), -1).astype(np.int8)
-        odd = (kind == 7) | ((family < 0) & features.wkb.is_valid().to_numpy(zero_copy_only=False))
-        odd |= shapely.has_m(geometries)
-        has_z, families = shapely.has_z(geometries), {}
-        box[family < 0] = np.nan
+        features, families = exposure.features, {}
+        box, kind, family, has_z, odd = _outlines(features)
         for dimension in np.flatnonzero(np.bincount(family + 1)) - 1:
             rows = family == dimension
-            bounds = np.r_[box[rows, :2].min(axis=0), box[rows, 2:].max(axis=0)]
-            multi = bool((kind[rows] > 3).any())
+            west, south, east, north = box.T if rows.all() else box.T[:, rows]
+            bounds, multi = np.array([west.min(), south.min(), east.max(), north.max()]), bool((kind[rows] > 3).any())
             families[int(dimension)] = Family(int(rows.sum()), multi, bool(has_z[rows].any()), bounds)
         columns = {INPUT + name: values for name, values in features.attributes.items()}
         columns |= {
@@ -97,6 +94,26 @@ class Survey(NamedTuple):
         if exposure.value is not None:
             columns[VALUE] = exposure.value
         return cls(pa.table(columns), families, exposure.unknown_labels)
+
+
+def _outlines(features: Features) -> tuple[FloatArray, Any, Any, BoolArray, BoolArray]:
+    """Each row's bounds, type and dimension, whether it has heights, and whether it cannot be written as it is."""
+    count, plain, (rows, geometries) = len(features), features.plain, features.others
+    box, (kind, family), (has_z, odd) = (
+        np.empty((4, count)).T,
+        np.empty((2, count), np.int8),
+        np.zeros((2, count), bool),
+    )
+    if plain:
+        kind[:], family[:] = plain.type_id, plain.family
+        box[plain.rows if len(rows) else slice(None)] = plain.box
+    bounds = shapely.bounds(geometries)
+    placed = np.isfinite(bounds).all(axis=1)
+    box[rows], kind[rows] = np.where(placed[:, None], bounds, np.nan), shapely.get_type_id(geometries)
+    family[rows], has_z[rows] = np.where(placed, shapely.get_dimensions(geometries), -1), shapely.has_z(geometries)
+    stored = features.wkb.is_valid().to_numpy(zero_copy_only=False)[rows]
+    odd[rows] = (kind[rows] == 7) | (~placed & stored) | shapely.has_m(geometries)
+    return box, kind, family, has_z, odd
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Exposure:
 
     @kept
     def footprints(self) -> Footprints:
-        return Footprints(self.features.geometries, self.features.crs, compiled=self.reading.many_vertices)
+        return Footprints(self.features, self.features.crs, compiled=self.reading.many_vertices)
 
     @kept
     def _labels(self) -> tuple[list[str], IntArray]:
