@@ -94,7 +94,7 @@ def _is_one_formula(source: str, target: str) -> bool:
 
 
 def is_one_formula(source: CRS, target: CRS) -> bool:
-    """Whether the two differ, and one formula leads from one to the other: no table of shifts, nor a choice by place."""
+    """Whether the two differ, and one formula leads between them: no table of shifts, nor a choice by place."""
     return _is_one_formula(source.srs, target.srs)
 
 

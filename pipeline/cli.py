@@ -1,8 +1,10 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
 import atexit
+import copy
 import gc
 import mmap
+import os
 import signal
 import sys
 import threading
@@ -124,7 +126,17 @@ def _last_line(error: BaseException, interrupted: bool) -> tuple[str, int] | Non
     return None
 
 
+def _app_for(words: list[str]) -> typer.Typer:
+    """With only the command that is named, since Typer prepares every one that it has."""
+    named = [one for one in app.registered_commands if one.callback and [one.callback.__name__] == words]
+    own = copy.copy(app)
+    own.registered_commands = named or app.registered_commands
+    return own
+
+
 def main() -> None:
+    # Between tasks, each of BLAS's threads would keep a core busy for a tenth of a second.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     for stream in (sys.stdout, sys.stderr):  # a Windows log in a narrow code page must not stop a run
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     warnings.showwarning = _show_warning
@@ -132,7 +144,7 @@ def main() -> None:
     atexit.register(gc.freeze)  # nor need they be searched for any at exit
     with _noting_interrupts() as interrupted:
         try:
-            app(prog_name="natech")
+            _app_for(sys.argv[1:2])(prog_name="natech")
         except BaseException as error:
             if (ending := _last_line(error, interrupted.is_set())) is None:
                 raise

@@ -1,7 +1,9 @@
 """The options that commands share, and the way in which each runs its study."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
@@ -96,11 +98,18 @@ def execute(settings: Mapping[str, Any], output: Path, no_report: bool) -> None:
 
 
 def execute_study(study: "Study", output: Path | None, no_report: bool) -> None:
-    from .report.terminal import print_summary
-    from .run.runner import run_study
+    from ..layers.output.hashes import Hashes
+    from .study.base import named_files
 
     changes = {"output": output.absolute() if output else study.output, "report": study.report and not no_report}
-    results = run_study(study.model_copy(update=changes), show_progress=True)
+    with closing(Hashes()) as hashes:
+        for _, path in named_files(study):  # a second core does this while the libraries load
+            if os.path.isfile(path):
+                hashes.of(path.resolve())
+        from .report.terminal import print_summary
+        from .run.runner import run_study
+
+        results = run_study(study.model_copy(update=changes), show_progress=True, hashes=hashes)
     print_summary(study, results._run.results, results.folder)
     if results.failures:
         raise typer.Exit(1)

@@ -11,8 +11,7 @@ from ..geodesy import WGS84
 from ..tables.table import TABLE_SUFFIXES
 from ..units import quantity
 from ..vectors.geojson import GEOJSON_SUFFIXES
-from ..vectors.ogr import list_layers
-from ..vectors.osm import OSM_SUFFIXES
+from ..vectors.osm_xml import OSM_SUFFIXES
 from .classes import read_class_table
 from .fields import Field
 from .hazard_maps import is_hazard_map, read_hazard_map
@@ -103,7 +102,11 @@ def _holds_polygons(path: Path, name: int | str | None) -> bool:
         return suffix in VECTOR_SUFFIXES
     if not is_raster(path):
         return True
-    return suffix == ".gpkg" and name is not None and str(name).partition("::")[0] in list_layers(path)
+    if suffix != ".gpkg" or name is None:
+        return False
+    from ..vectors.ogr import list_layers
+
+    return str(name).partition("::")[0] in list_layers(path)
 
 
 def is_raster(path: Path) -> bool:

@@ -11,7 +11,6 @@ from pyproj import CRS
 from ..arrays import FloatArray, Geometries, run_starts
 from ..errors import NatechError, notice
 from ..vectors.geometry import POLYGONS, highest_parts, usable
-from ..vectors.ogr import list_layers
 from ..vectors.opening import read_vector, source_files
 from .fields import ArrayField
 from .naming import SEPARATOR, called, choice_needed, choose, fitting, unit_named
@@ -62,6 +61,8 @@ def read_polygons(path: Path, kind: str, asked: Asked, *, name: int | str | None
 
 
 def _layer_and_column(path: Path, kind: str, name: int | str | None) -> tuple[str | None, str | None]:
+    from ..vectors.ogr import list_layers
+
     layers = list(list_layers(path)) if path.suffix.lower() in _LAYERED else []
     first, _, second = ("" if name is None else str(name)).partition(SEPARATOR)
     if second or (len(layers) > 1 and called(layers, first)):

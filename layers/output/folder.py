@@ -1,6 +1,5 @@
 """The output folder. Results are built aside and moved in together, and only the product's own files are replaced."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -15,15 +14,11 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from ..errors import NatechError, notice
+from .hashes import sha256
 
 RECORD = "run.json"
 FORMAT_VERSION = 1
 _HASHED_BYTES = 50_000_000
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _stamp(path: Path) -> dict[str, Any]:

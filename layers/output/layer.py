@@ -19,6 +19,8 @@ from .styles import Style
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from .draft import Draft
+
 GEOMETRY = "geom"
 RESERVED = ("fid", GEOMETRY, "geometry")
 _TYPE_NAMES = ("Point", "LineString", "Polygon")
@@ -67,6 +69,8 @@ class Layer:
     """How many of its first columns are the user's own."""
     named_by: Sequence[str] | None = None
     """The columns that may name a row, best first. With None, they are guessed."""
+    draft: "Draft | None" = None
+    """Where its rows may have been written already."""
 
     @classmethod
     def of(cls, name: str, frame: "DataFrame", styles: Sequence[Style] = ()) -> Self:

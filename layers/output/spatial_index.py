@@ -5,10 +5,12 @@ rows are sorted into tiles (Leutenegger's sort-tile-recursive method) and SQLite
 A node is its depth (root only) and its number of cells, as two 16-bit integers, then the cells; all is big-endian.
 """
 
+import json
 import math
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,23 +31,41 @@ def outer_boxes(bounds: FloatArray) -> Boxes:
 
 
 def can_pack() -> bool:
-    """Whether this Python's SQLite has the R*Tree module."""
+    """Whether this Python's SQLite has the R*Tree module, and reads JSON."""
     with closing(sqlite3.connect(":memory:")) as database:
-        return ("ENABLE_RTREE",) in database.execute("PRAGMA compile_options").fetchall()
+        try:
+            database.execute("CREATE VIRTUAL TABLE trial USING rtree(id, west, east)")
+            database.execute("SELECT * FROM json_each('[]')")
+        except sqlite3.OperationalError:
+            return False
+    return True
 
 
-def add_packed_index(database: sqlite3.Connection, template: Path, boxes: Boxes) -> None:
-    """Index a layer whose rows have the ids 1, 2, …. `template` holds it empty, with the index that GDAL gives it."""
-    with closing(sqlite3.connect(template)) as empty:
+class Template(NamedTuple):
+    """What makes a layer's index, and registers it."""
+
+    name: str
+    statements: list[str]
+    extensions: list[tuple[Any, ...]]
+
+
+def read_template(path: Path) -> Template:
+    """From a file that holds the layer alone, with the index that GDAL gives it."""
+    with closing(sqlite3.connect(path)) as empty:
         ((name, table),) = empty.execute("SELECT name, sql FROM sqlite_master WHERE sql LIKE 'CREATE VIRTUAL TABLE%'")
         every_trigger = empty.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")
         triggers = [sql for own, sql in every_trigger if own.startswith(name)]
         ((extensions,),) = empty.execute("SELECT sql FROM sqlite_master WHERE name = 'gpkg_extensions'")
         rows = empty.execute("SELECT * FROM gpkg_extensions WHERE extension_name = 'gpkg_rtree_index'").fetchall()
-    for statement in (extensions.replace("TABLE", "TABLE IF NOT EXISTS", 1), table, *triggers):
+    return Template(name, [extensions.replace("TABLE", "TABLE IF NOT EXISTS", 1), table, *triggers], rows)
+
+
+def add_packed_index(database: sqlite3.Connection, template: Template, boxes: Boxes) -> None:
+    """Index a layer whose rows have the ids 1, 2, …."""
+    for statement in template.statements:
         database.execute(statement)
-    database.executemany("INSERT INTO gpkg_extensions VALUES (?, ?, ?, ?, ?)", rows)
-    _pack(database, name.replace('"', '""'), boxes)
+    database.executemany("INSERT INTO gpkg_extensions VALUES (?, ?, ?, ?, ?)", template.extensions)
+    _pack(database, template.name.replace('"', '""'), boxes)
 
 
 def _pack(database: sqlite3.Connection, name: str, boxes: Boxes) -> None:
@@ -62,12 +82,14 @@ def _pack(database: sqlite3.Connection, name: str, boxes: Boxes) -> None:
             nodes = _nodes(first_id + part, boxes[part], size, depth * is_root)
             numbered = enumerate(map(bytes, nodes), first_node + start // capacity)
             database.executemany(f'INSERT OR REPLACE INTO "{name}_node" VALUES (?, ?)', numbered)
-        holder = np.empty(len(boxes), dtype=np.int32)
+        holder = np.zeros(len(boxes), dtype=np.int32)
         holder[order] = first_node + np.arange(len(order), dtype=np.int32) // capacity
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            part = rows[start : start + _ROWS_AT_ONCE]
-            pairs = zip((first_id + part).tolist(), holder[part].tolist(), strict=True)
-            database.executemany(f'INSERT INTO "{name}_{"parent" if depth else "rowid"}" VALUES (?, ?)', pairs)
+        table = f'"{name}_{"parent" if depth else "rowid"}"'
+        for start in range(0, len(holder), _ROWS_AT_ONCE):  # as one list, or Python would be asked for every row
+            database.execute(
+                f"INSERT INTO {table} SELECT ? + key, value FROM json_each(?) WHERE value > 0",
+                (first_id + start, json.dumps(holder[start : start + _ROWS_AT_ONCE].tolist())),
+            )
         if is_root:
             return
         starts, ends = np.arange(0, len(order), capacity), (np.minimum, np.maximum) * 2

@@ -9,7 +9,7 @@ import pyarrow as pa
 import shapely
 from pyproj import CRS
 
-from ..arrays import Geometries, IntArray, kept
+from ..arrays import FloatArray, Geometries, IntArray, kept
 from .plain import Plain, plain_shapes
 
 if TYPE_CHECKING:
@@ -52,6 +52,16 @@ class Features:
             return np.arange(len(self)), self.geometries
         rows = np.delete(np.arange(len(self)), self.plain.rows)
         return rows, Features({}, self.wkb.take(rows), self.crs).geometries
+
+    @kept
+    def bounds(self) -> FloatArray:
+        """West, south, east and north of each row; NaN if it has no place."""
+        (rows, geometries), bounds = self.others, np.empty((4, len(self))).T
+        if self.plain:
+            bounds[self.plain.rows if len(rows) else slice(None)] = self.plain.box
+        own = shapely.bounds(geometries)
+        bounds[rows] = np.where(np.isfinite(own).all(axis=1, keepdims=True), own, np.nan)
+        return bounds
 
     def take(self, rows: IntArray) -> "Features":
         attributes = {name: values.take(rows) for name, values in self.attributes.items()}

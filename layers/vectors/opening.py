@@ -13,8 +13,7 @@ from .features import columns_of, frame_of
 from .located import open_located_table, place_columns
 from .long_located import LongTableSource
 from .nrml_exposure import exposure_tables, is_nrml, open_exposure
-from .ogr import open_ogr, read_plain_table
-from .osm import OSM_SUFFIXES, open_osm
+from .osm_xml import OSM_SUFFIXES
 from .parquet import ParquetSource, read_plain_parquet
 from .selection import select
 from .source import VectorSource, frame_source, read_features
@@ -40,6 +39,9 @@ def open_vector(
     Only the rows that meet every condition in `where` are given. Of a table, `xy` names the columns of coordinates,
     and `labels` those whose text must stay as it is.
     """
+    from .ogr import open_ogr, read_plain_table  # maps are being decoded while these load
+    from .osm import open_osm
+
     suffix = require_file(path).suffix.lower()
     is_parquet = suffix in (".parquet", ".geoparquet")
     if suffix in TABLE_SUFFIXES and is_long(path):

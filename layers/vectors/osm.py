@@ -24,7 +24,6 @@ from .gdal import READ_ERRORS, quiet_batches, quietly
 from .osm_xml import MAX_SORTED_BYTES, Shapeless, write_in_order
 from .source import CHUNK_ROWS, MemorySource, VectorSource
 
-OSM_SUFFIXES = (".osm", ".pbf")
 MAX_TAG_COLUMNS = 500
 _ELEMENTS = {
     "points": "node",

@@ -12,6 +12,7 @@ import shapely
 from ..containers import read_xml
 from ..errors import NatechError
 
+OSM_SUFFIXES = (".osm", ".pbf")
 MAX_SORTED_BYTES = 100_000_000
 """Larger files are dumps, which are in order."""
 _KINDS = ("node", "way", "relation")

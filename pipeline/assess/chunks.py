@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from ...layers.arrays import BoolArray, FloatArray
+from ...layers.arrays import BoolArray
 from ...layers.output.layer import GEOMETRY
 from ...layers.output.spatial_index import outer_boxes
 from ...layers.vectors.features import Features
@@ -76,7 +76,7 @@ class Survey(NamedTuple):
     @classmethod
     def of(cls, exposure: Exposure, *, with_centres: bool) -> "Survey":
         features, families = exposure.features, {}
-        box, kind, family, has_z, odd = _outlines(features)
+        box, (kind, family, has_z, odd) = features.bounds, _kinds(features)
         for dimension in np.flatnonzero(np.bincount(family + 1)) - 1:
             rows = family == dimension
             west, south, east, north = box.T if rows.all() else box.T[:, rows]
@@ -96,24 +96,19 @@ class Survey(NamedTuple):
         return cls(pa.table(columns), families, exposure.unknown_labels)
 
 
-def _outlines(features: Features) -> tuple[FloatArray, Any, Any, BoolArray, BoolArray]:
-    """Each row's bounds, type and dimension, whether it has heights, and whether it cannot be written as it is."""
-    count, plain, (rows, geometries) = len(features), features.plain, features.others
-    box, (kind, family), (has_z, odd) = (
-        np.empty((4, count)).T,
-        np.empty((2, count), np.int8),
-        np.zeros((2, count), bool),
+def _kinds(features: Features) -> tuple[Any, Any, BoolArray, BoolArray]:
+    """Each row's type and dimension, whether it has heights, and whether it cannot be written as it is."""
+    (kind, family), (has_z, odd) = np.empty((2, len(features)), np.int8), np.zeros((2, len(features)), bool)
+    if features.plain:
+        kind[:], family[:] = features.plain.type_id, features.plain.family
+    rows, geometries = features.others
+    placed, stored = ~np.isnan(features.bounds[rows, 0]), features.wkb.is_valid().to_numpy(zero_copy_only=False)[rows]
+    kind[rows], family[rows] = shapely.get_type_id(geometries), np.where(placed, shapely.get_dimensions(geometries), -1)
+    has_z[rows], odd[rows] = (
+        shapely.has_z(geometries),
+        (kind[rows] == 7) | (~placed & stored) | shapely.has_m(geometries),
     )
-    if plain:
-        kind[:], family[:] = plain.type_id, plain.family
-        box[plain.rows if len(rows) else slice(None)] = plain.box
-    bounds = shapely.bounds(geometries)
-    placed = np.isfinite(bounds).all(axis=1)
-    box[rows], kind[rows] = np.where(placed[:, None], bounds, np.nan), shapely.get_type_id(geometries)
-    family[rows], has_z[rows] = np.where(placed, shapely.get_dimensions(geometries), -1), shapely.has_z(geometries)
-    stored = features.wkb.is_valid().to_numpy(zero_copy_only=False)[rows]
-    odd[rows] = (kind[rows] == 7) | (~placed & stored) | shapely.has_m(geometries)
-    return box, kind, family, has_z, odd
+    return kind, family, has_z, odd
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...layers.arrays import FloatArray
 from ...layers.names import free_names
-from ...layers.output.draft import DraftedLayer
 from ...layers.output.layer import GEOMETRY, RESERVED, Layer, Shape
-from ...layers.output.spatial_index import Boxes
+from ...layers.output.spatial_index import Boxes, outer_boxes
 from ...layers.tables.numbers import pc
 from ...layers.vectors.features import Features, to_frame, to_wkb
 from ...layers.vectors.geometry import FAMILY_NAMES, LINES
@@ -37,6 +36,9 @@ from .chunks import (
 from .columns import KNOWN, Assessed, column_order
 from .exposure import AssetInput, Exposure
 from .jobs import Job
+
+if TYPE_CHECKING:
+    from ...layers.output.draft import Draft
 
 __all__ = ["FAMILY", "INPUT", "LAT", "LON", "ROW", "VALUE", "AssetResult", "SpoolRoom", "numbers"]
 
@@ -76,11 +78,9 @@ class Spool:
 
 def numbers(table: pa.Table, name: str) -> FloatArray:
     """A column of one chunk, NaN where it has no value. A total that is null gives what is known of it."""
-    own, known = (
-        table[column].to_numpy() if column in table.column_names else np.full(len(table), np.nan)
-        for column in (name, KNOWN + name)
-    )
-    return np.where(np.isnan(own), known, own)
+    own, known = (table.schema.get_field_index(column) for column in (name, KNOWN + name))
+    values = np.full(len(table), np.nan) if own < 0 else table.column(own).to_numpy().astype(float)
+    return values if known < 0 else np.where(np.isnan(values), table.column(known).to_numpy(), values)
 
 
 class AssetResult:
@@ -95,8 +95,7 @@ class AssetResult:
         """The result columns that have a value in some row."""
         self.unknown_labels: Counter[str] = Counter()
         self.met = False
-        self.draft: tuple[Path, pa.Schema] | None = None
-        """A GeoPackage that already holds every row, and its columns."""
+        self.draft: Draft | None = None
         self._with_centres = with_centres or bool(source.group_columns)
         self._families: dict[int, Family] = {}
 
@@ -163,9 +162,11 @@ class AssetResult:
         filled = sum((part.filled for part in parts), Counter[str]())
         names, crs = self._named(set(filled)), self.source.source.crs
 
+        holds_all = count == self.rows.count
+
         def batches() -> Iterator[pa.Table]:
             for table in self.rows:
-                if count < self.rows.count:
+                if not holds_all:
                     table = table.filter(pc.is_in(table[FAMILY], pa.array(members, pa.int8())))
                 chosen = self._pick(table, list(names))
                 if (table[SHAPE].to_numpy() != (MULTI if shape.multi else SINGLE)).any():
@@ -177,16 +178,21 @@ class AssetResult:
             every, done = np.empty((count, 4), dtype=np.float32), 0
             for table in self.rows:
                 own = table[BOX].combine_chunks().flatten().to_numpy().reshape(-1, 4)
-                own = own[np.isin(table[FAMILY].to_numpy(), members)]
+                own = own if holds_all else own[np.isin(table[FAMILY].to_numpy(), members)]
                 every[done : done + len(own)], done = own, done + len(own)
             return every
 
-        layer = Layer(name, batches, count, shape, crs, tuple(parts[0].bounds), boxes=boxes)
-        return DraftedLayer(**vars(layer), file=self.draft[0], schema=self.draft[1]) if self.draft else layer, filled
+        return Layer(name, batches, count, shape, crs, tuple(parts[0].bounds), boxes=boxes, draft=self.draft), filled
 
     def stretch_layer(self) -> Layer | None:
         if not self.stretches.count:
             return None
         prefix = "repairs" if self.job.kind == "damage" else "annual_repairs"
         name, bounds = f"{prefix}_{self.source.name}{self.job.suffix}", tuple(self._families[LINES].bounds)
-        return Layer(name, self.stretches.__iter__, self.stretches.count, Shape(LINES), self.source.source.crs, bounds)
+        crs = self.source.source.crs
+
+        def boxes() -> Boxes:
+            parts = (Features({}, wkb, crs) for table in self.stretches for wkb in table[GEOMETRY].chunks)
+            return np.concatenate([outer_boxes(part.bounds) for part in parts])
+
+        return Layer(name, self.stretches.__iter__, self.stretches.count, Shape(LINES), crs, bounds, boxes=boxes)

@@ -29,7 +29,7 @@ _MOST_ROWS, _FEWEST_ROWS = 50_000, 2_000
 _GEOMETRY_BYTES = 6_000_000
 _USUAL_MAPS = 12
 _RESULT_ROWS = 400_000
-_BYTES_PER_ASSET = 500
+_BYTES_PER_ASSET, _CELLS_PER_ASSET = 500, 8
 _OF_MAPS = (one_event, over_return_periods, over_hazard_curves)
 
 
@@ -104,7 +104,7 @@ def decoding_ahead(jobs: Sequence[Job], asset_files: Sequence[Path]) -> Iterator
     def decode() -> None:
         for raster in rasters:
             if not ended.is_set():
-                raster.ready_for(assets)
+                raster.ready_for(assets * _CELLS_PER_ASSET)
 
     with ThreadPoolExecutor(1) as pool:
         if assets >= _FEWEST_ROWS and arrays.THREADS > 1:

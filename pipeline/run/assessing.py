@@ -1,7 +1,7 @@
 """Jobs run over a study's asset layers, chunk by chunk."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 import numpy as np
@@ -9,8 +9,9 @@ import shapely
 
 from ...layers.errors import NatechError, suggest
 from ...layers.geodesy import WGS84, move
+from ...layers.output.spatial_index import can_pack
 from ...layers.vectors.source import CHUNK_ROWS
-from ..assess.drafting import Draft
+from ..assess.drafting import follow
 from ..assess.exposure import AssetInput
 from ..assess.intensities import Hazard
 from ..assess.jobs import Job
@@ -19,8 +20,6 @@ from ..assess.streaming import Done, Stream, decoding_ahead
 from ..assess.sums import SummedResult
 from ..report.assessed import present
 from .context import Run
-
-DRAFTED_ROWS = 50_000
 
 
 def assess_assets(run: Run, jobs: Sequence[Job]) -> list[list[AssetResult]]:
@@ -46,12 +45,21 @@ def _assess_layer(run: Run, source: AssetInput, jobs: Sequence[Job]) -> list[Sum
 
     with closing(stream.results()) as found:
         steps = map(keep, run.track(found, f"Assessing {source.name}", stream.steps))
-        comes_first = len(run.assets) == 1 and not run.results.layers and not run.study.geoparquet
-        if run.scratch and comes_first and stream.all_jobs_at_once and source.source.count >= DRAFTED_ROWS:
-            Draft(results[0], steps).write(run.scratch / "draft.gpkg")
-        for _ in steps:
-            pass
+        take_steps(run, results[0], steps, drafted=stream.all_jobs_at_once and stream.steps > 1)
     return results
+
+
+def take_steps(run: Run, first: AssetResult, steps: Iterator[object], *, drafted: bool) -> None:
+    """Each step adds a chunk to the results. Those that will open the GeoPackage may be written meanwhile."""
+    from ...layers.output.draft import Draft
+
+    comes_first = len(run.assets) == 1 and not run.results.layers and not run.study.geoparquet
+    if drafted and comes_first and run.scratch and can_pack():
+        first.draft = Draft(run.scratch / "draft.gpkg")
+        run.at_close(first.draft.give_up)
+        follow(first.draft, first, steps)
+    for _ in steps:
+        pass
 
 
 def require_assets(run: Run) -> list[AssetInput]:

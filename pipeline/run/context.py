@@ -1,7 +1,8 @@
 """One run: its study, what has been read so far, and its results."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from ...layers.errors import NatechError, about, notice
 from ...layers.hazards.fields import Field
 from ...layers.hazards.opening import read_map
 from ...layers.names import Spellings, slug
-from ...layers.output.folder import sha256
+from ...layers.output.hashes import Hashes
 from ...layers.tables.curves import CurveRecord
 from ...layers.units import quantity
 from ...models.damage.catalogue import Catalogue
@@ -44,6 +45,7 @@ class Run:
         scratch: Path | None = None,
         show_progress: bool = False,
         in_memory: bool = False,
+        hashes: Hashes | None = None,
     ) -> None:
         self.study = study
         self.results = Collector(study.report and folder is not None, SpoolRoom(None if in_memory else scratch))
@@ -61,8 +63,7 @@ class Run:
         self._alike: tuple[int, dict[str, list[str]]] = 0, {}
         """So many scenarios, by their slugs."""
         self._show_progress = show_progress
-        self._hasher = ThreadPoolExecutor(1)
-        self._hashes: dict[Path, Future[str]] = {}
+        self._hashes, self._at_close = hashes or Hashes(), ExitStack()
         self._maps: dict[tuple[str, str, float | None, float], Field] = {}
         self._uses: dict[tuple[Path, str], tuple[str, float | None]] = {}
 
@@ -164,11 +165,14 @@ class Run:
 
     def hash_of(self, path: Path) -> Future[str]:
         """A file's SHA-256, worked out in the background."""
-        if path not in self._hashes:
-            self._hashes[path] = self._hasher.submit(sha256, path)
-        return self._hashes[path]
+        return self._hashes.of(path)
+
+    def at_close(self, end: Callable[[], None]) -> None:
+        """Call this before the run's temporary files are deleted."""
+        self._at_close.callback(end)
 
     def close(self) -> None:
-        self._hasher.shutdown(cancel_futures=True)
+        self._hashes.close()
+        self._at_close.close()
         for field in self._maps.values():
             field.close()

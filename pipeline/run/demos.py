@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from ...layers.errors import NatechError, suggest
-from ...layers.output.folder import sha256
+from ...layers.output.hashes import sha256
 from .stages import DEMOS
 
 _LIST = ".natech-demo.json"

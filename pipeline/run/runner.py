@@ -7,6 +7,7 @@ from typing import Any
 
 from ...layers.errors import NatechError, about, collect_notices, require_file
 from ...layers.output.folder import OutputFolder
+from ...layers.output.hashes import Hashes
 from ...layers.vectors.opening import source_files
 from ..report.publish import publish
 from ..study.base import named_files
@@ -37,6 +38,7 @@ def run_study(
     frames: Mapping[str, Any] | None = None,
     show_progress: bool = False,
     in_memory: bool = False,
+    hashes: Hashes | None = None,
     work: Callable[[Run], None] = _run_stages,
 ) -> Results:
     """Run every stage that the study asks for. With `write` off or `in_memory` on, the results stay in memory."""
@@ -44,7 +46,15 @@ def run_study(
     with ExitStack() as stack:
         folder = stack.enter_context(OutputFolder(study.output)) if write else None
         path, scratch = (folder.path, folder.scratch) if folder else (None, None)
-        run = Run(study, frames=frames, folder=path, scratch=scratch, show_progress=show_progress, in_memory=in_memory)
+        run = Run(
+            study,
+            frames=frames,
+            folder=path,
+            scratch=scratch,
+            show_progress=show_progress,
+            in_memory=in_memory,
+            hashes=hashes,
+        )
         stack.callback(run.close)
         stack.enter_context(collect_notices(run.results.warnings))
         run.results.read(*inputs)

@@ -17,7 +17,7 @@ from ...layers.tables.table import TABLE_SUFFIXES, read_table
 from ...layers.vectors.geometry import usable
 from ...layers.vectors.ogr import list_layers
 from ...layers.vectors.opening import open_vector
-from ...layers.vectors.osm import OSM_SUFFIXES
+from ...layers.vectors.osm_xml import OSM_SUFFIXES
 from ...layers.vectors.source import VectorSource
 from ..assess.catalogue_files import load_catalogue
 from ..study.loading import load_study

@@ -19,7 +19,7 @@ from ...layers.names import find_column, normalise
 from ...layers.tables.table import TABLE_SUFFIXES
 from ...layers.vectors.nrml_exposure import exposure_tables
 from ...layers.vectors.opening import open_vector
-from ...layers.vectors.osm import OSM_SUFFIXES
+from ...layers.vectors.osm_xml import OSM_SUFFIXES
 from ..assess.catalogue_files import load_catalogue
 from .inspection import inspect
 from .map_facts import Facts
