@@ -47,10 +47,19 @@ class kept(Generic[_Result]):
         return vars(instance).setdefault(self._make.__name__, self._make(instance))
 
 
+def share_cores() -> None:
+    """Say that other work has the other cores, for the rest of this context."""
+    _sharing.set(True)
+
+
+def free_threads() -> int:
+    return 1 if _sharing.get() else THREADS
+
+
 def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """The work on each item, in order. NumPy and GDAL let go of the interpreter, so threads run side by side."""
-    threads = min(THREADS, _MOST_WITHIN_CHUNK)
-    if len(items) < 2 or threads == 1 or _sharing.get():
+    threads = min(free_threads(), _MOST_WITHIN_CHUNK)
+    if len(items) < 2 or threads == 1:
         return [work(item) for item in items]
     context = copy_context()  # so that notices reach the run
 
@@ -70,7 +79,7 @@ def on_all_cores(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Ge
     """
 
     def alone(item: _Item) -> tuple[_Result, list[Notice]]:
-        _sharing.set(True)
+        share_cores()
         with collect_notices([]) as given:
             return work(item), given
 

@@ -33,16 +33,17 @@ def cells_under(
 @_step
 def _area(column: FloatArray, row: FloatArray, first: int, end: int) -> float:
     area = 0.0
-    for at in range(first, end - 1):
-        area += ((column[at] - column[first]) + (column[at + 1] - column[first])) / 2 * (row[at + 1] - row[at])
+    x, y = column[first:end], row[first:end]
+    for at in range(len(x) - 1):
+        area += ((x[at] - x[0]) + (x[at + 1] - x[0])) / 2 * (y[at + 1] - y[at])
     return area
 
 
 @_step
 def _span(values: FloatArray, first: int, end: int, lowest: int, highest: int) -> tuple[int, int]:
     low = high = values[first]
-    for at in range(first + 1, end):
-        low, high = min(low, values[at]), max(high, values[at])
+    for value in values[first:end]:
+        low, high = value if value < low else low, value if value > high else high
     return int(min(max(np.floor(low), lowest), highest)), int(min(max(np.ceil(high), lowest), highest))
 
 
@@ -54,10 +55,24 @@ def _passes(start: float, end: float, lowest: int, highest: int) -> tuple[int, f
 
 
 @_step
+def _add_piece(edge: Any, start: float, end: float, sign: float, box: Any, steps: FloatArray) -> None:
+    """Add the signed height of this part of an edge to its own cell and to the next."""
+    (x0, y0, x1, y1), (left, top, width, height), middle = edge, box, (start + end) / 2
+    y = np.floor(y0 + middle * (y1 - y0)) - top
+    if 0 <= y < height:
+        x = min(max(x0 + middle * (x1 - x0) - left, 0.0), width - 1)
+        slot, gain, spill = int(y) * width + int(x), -sign * (y1 - y0) * (end - start), x - int(x)
+        steps[np.uint64(slot), 0] += gain * (1 - spill)
+        steps[np.uint64(slot + 1), 1] += gain * spill
+
+
+@_step
 def _add_edge(edge: Any, sign: float, box: Any, limits: IntArray, steps: FloatArray) -> None:
-    """Add the signed height of each piece to its own cell and to the next."""
-    (x0, y0, x1, y1), (left, top, width, height) = edge, box
+    x0, y0, x1, y1 = edge
     run, rise = x1 - x0, y1 - y0
+    if np.floor(x0) == np.floor(x1) and np.floor(y0) == np.floor(y1):  # as most edges of a round tank do
+        _add_piece(edge, 0.0, 1.0, sign, box, steps)
+        return
     columns, ahead_x = _passes(x0, x1, -limits[2], limits[0] + limits[2])
     rows, ahead_y = _passes(y0, y1, np.int64(0), limits[1])
     across, down, start = 0, 0, 0.0
@@ -66,13 +81,7 @@ def _add_edge(edge: Any, sign: float, box: Any, limits: IntArray, steps: FloatAr
         next_y = min((ahead_y + down) / abs(rise), 1.0) if down < rows else 2.0
         end = min(next_x, next_y, 1.0)
         across, down = (across + 1, down) if next_x <= next_y else (across, down + 1)
-        middle = (start + end) / 2
-        y = np.floor(y0 + middle * rise) - top
-        if 0 <= y < height:
-            x = min(max(x0 + middle * run - left, 0.0), width - 1)
-            slot, gain, spill = int(y) * width + int(x), -sign * rise * (end - start), x - int(x)
-            steps[slot, 0] += gain * (1 - spill)
-            steps[slot + 1, 1] += gain * spill
+        _add_piece(edge, start, end, sign, box, steps)
         start = end
 
 
@@ -107,9 +116,10 @@ def _cover(
             for slot in range(width * height + 1):
                 steps[slot, 0] = steps[slot, 1] = 0.0
             for own in range(ring, outer if height else ring):
-                for at in range(starts[own], starts[own + 1] - 1):
-                    if row[at + 1] != row[at]:
-                        edge = (column[at], row[at], column[at + 1], row[at + 1])
+                xs, ys = column[starts[own] : starts[own + 1]], row[starts[own] : starts[own + 1]]
+                for at in range(len(xs) - 1):
+                    if ys[at + 1] != ys[at]:
+                        edge = (xs[at], ys[at], xs[at + 1], ys[at + 1])
                         _add_edge(edge, signs[own], (left, top, width, height), limits, steps)
             for line in range(height):
                 total = 0

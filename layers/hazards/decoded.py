@@ -1,17 +1,40 @@
-"""A decoded map in a temporary file, where the system's cache holds it and gives the memory back when it must."""
+"""Maps that are decoded once. The first stay in memory and the next go to files, so memory does not grow with their
+number: the system's cache holds the files, and gives the memory back when it must."""
 
 import mmap
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..arrays import IntArray
 
+HELD_MB, FILED_MB, MOST_FILED = 64, 4000, 100
+_Place = Literal["memory", "file"]
+_RESERVING = threading.Lock()
+_reserved: weakref.WeakKeyDictionary[object, tuple[_Place, int]] = weakref.WeakKeyDictionary()
 _MAPPING = threading.Lock()  # each map in sight counts in full as the process's memory
+
+
+def reserve(holder: object, nbytes: int) -> _Place | None:
+    """Where a map of this size may be held; None if there is no more room."""
+    with _RESERVING:
+        in_memory, in_files = ([size for at, size in _reserved.values() if at == place] for place in ("memory", "file"))
+        if sum(in_memory) + nbytes <= HELD_MB << 20:
+            _reserved[holder] = "memory", nbytes
+        elif sum(in_files) < FILED_MB << 20 and len(in_files) < MOST_FILED:
+            _reserved[holder] = "file", nbytes
+        else:
+            return None
+        return _reserved[holder][0]
+
+
+def give_back(holder: object) -> None:
+    with _RESERVING:
+        _reserved.pop(holder, None)
 
 
 class DecodedFile:

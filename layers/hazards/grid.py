@@ -67,9 +67,11 @@ class Grid:
     def to_cells(self, x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Fractional column and row."""
         t = self.transform
-        dx, dy = x - t.c, y - t.f
+        dx, dy = x - float(t.c), y - float(t.f)
         if t.b == 0 and t.d == 0:
-            return dx / t.a, dy / t.e
+            dx /= t.a
+            dy /= t.e
+            return dx, dy
         return (t.e * dx - t.b * dy) / t.determinant, (t.a * dy - t.d * dx) / t.determinant
 
     def reaching(self, x: FloatArray, y: FloatArray) -> "Grid":

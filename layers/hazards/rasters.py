@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import rasterio
@@ -23,7 +23,7 @@ from ..arrays import FloatArray, IntArray, run_starts
 from ..errors import NatechError, notice, require_file
 from ..geodesy import choose_crs
 from .classes import class_labels
-from .decoded import DecodedFile
+from .decoded import DecodedFile, give_back, reserve
 from .fields import Field, check_degrees, require_crs
 from .grid import Grid
 from .mosaic import GappedGrid, Tile, read_tiles, with_gaps, with_nodata
@@ -32,20 +32,17 @@ from .sparse import unwritten_as_nan
 from .values import Asked, Reading, Stated
 
 CACHE_MB = 300
-HELD_MB, FILED_MB = 64, 4000
 MOST_OPEN = 100
 _WINDOW_CELLS = 1 << 20
 HELD_CELLS = 1 << 25
 _SURVEY_CELLS = 1 << 22
-_HOLDING = threading.Lock()
-_holders: "WeakSet[Raster]" = WeakSet()
 _OPENING = threading.Lock()
 _lately_read: "WeakKeyDictionary[Raster, None]" = WeakKeyDictionary()
 
 
 def open_dataset(location: str, name: str) -> Any:
     try:
-        with warnings.catch_warnings(), rasterio.Env(GDAL_NUM_THREADS=str(arrays.THREADS)):
+        with warnings.catch_warnings(), rasterio.Env(GDAL_NUM_THREADS=str(arrays.free_threads())):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             return rasterio.open(location)
     except RasterioError as error:
@@ -97,7 +94,7 @@ class Raster(Field):
         """Open `path` as a map of the quantity `kind`. `crs` serves if the file states none."""
         self.name = require_file(path).name
         self._location = location or str(path.resolve())
-        self._lock = threading.Lock()
+        self._lock, self._decoding = threading.Lock(), threading.Lock()
         self._held: Any = None
         self._dataset: Any = self._open()
         try:
@@ -128,15 +125,16 @@ class Raster(Field):
         return own.quantity.name, self.part, own.unit, own.asked.nodata, own.asked.classes, self.support.crs.to_wkt()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_lock": None, "_dataset": None, "_held": None}
+        return {**self.__dict__, "_lock": None, "_decoding": None, "_dataset": None, "_held": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        vars(self).update(state, _lock=threading.Lock(), _decoding=threading.Lock())
 
     def close(self) -> None:
         with self._lock:
             self._shut()
             self._held, self._asked = None, 0
+        give_back(self)
 
     def _shut(self) -> None:
         if self._dataset is not None:
@@ -147,25 +145,22 @@ class Raster(Field):
         """A raster of modest size that is wanted nearly everywhere is decoded once, and held."""
         self._asked += cells
         if self._held is None and self._may_hold and self.support.size <= 400 * self._asked:
-            with _HOLDING:
+            with self._decoding:
                 if self._held is None and self._may_hold:
                     self._hold()
         return isinstance(self._held, np.ndarray)
 
     def _hold(self) -> None:
-        """The first few maps stay in memory and the next go to files, so memory does not grow with their number."""
-        held = [own for other in _holders if (own := other._held) is not None]
-        in_memory = sum(own.nbytes for own in held if isinstance(own, np.ndarray))
-        in_files = [own.nbytes for own in held if isinstance(own, DecodedFile)]
-        fits = in_memory + self.support.size * self.stated.dtype.itemsize <= HELD_MB << 20
-        if not fits and (sum(in_files) >= FILED_MB << 20 or len(in_files) >= MOST_OPEN):
+        place = reserve(self, self.support.size * np.result_type(self.stated.dtype, np.float32).itemsize)
+        if place is None:
             return
+        with self._lock:
+            self._shut()  # to be opened again with as many threads as are free now
         try:
-            self._held = self._whole() if fits else DecodedFile(self._strips())
+            self._held = self._whole() if place == "memory" else DecodedFile(self._strips())
         except (NatechError, OSError):  # the windows that are wanted may yet be whole, and need no disk
             self._may_hold = False
-            return
-        _holders.add(self)
+            give_back(self)
 
     def _whole(self) -> Any:
         whole = self._read_window(0, self.shape[0], 0, self.shape[1]).ravel()
@@ -174,9 +169,9 @@ class Raster(Field):
         return whole
 
     def _strips(self) -> Iterator[Any]:
-        """Every row, a few million cells at a time."""
+        """Every row, about a million cells at a time."""
         height, width = self.shape
-        rows = self._block[0] * max(1, 2 * _WINDOW_CELLS // (width * self._block[0]))
+        rows = self._block[0] * max(1, _WINDOW_CELLS // (width * self._block[0]))
         for top in range(0, height, rows):
             yield self._read_window(top, min(top + rows, height), 0, width).ravel()
         with self._lock:

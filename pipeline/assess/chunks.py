@@ -40,12 +40,13 @@ class Stored(NamedTuple):
 
     file: Path
     rows: int
+    column_names: list[str]
 
     @classmethod
     def of(cls, table: pa.Table, folder: Path) -> "Stored":
         file = folder / f"{uuid.uuid4().hex}.arrow"
         write_arrow(file, table)
-        return cls(file, len(table))
+        return cls(file, len(table), table.column_names)
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,8 @@ class Prepared:
     families: dict[int, Family]
     unknown_labels: Counter[str]
     met: bool
+    texts: Counter[tuple[str, str]]
+    """By column and text, the rows of each status and note."""
 
     @classmethod
     def of(cls, survey: Survey, assessed: Assessed, id_column: str | None) -> Self:
@@ -137,7 +140,11 @@ class Prepared:
             stretches = stretches.add_column(1, "asset_id", assets[INPUT + id_column].take(stretches["asset"]))
         rows = pa.table({name: table[name] for table in (every, assets) for name in table.column_names})
         types = dict(zip(results.column_names, results.schema.types, strict=True))
-        return cls(rows, stretches, types, families, survey.unknown_labels, assessed.met)
+        texts = Counter[tuple[str, str]]()
+        for name in (name for name in types if name.endswith(("_status", "_note"))):
+            pairs = results[name].value_counts().to_pylist()
+            texts.update({(name, pair["values"]): pair["counts"] for pair in pairs if pair["values"]})
+        return cls(rows, stretches, types, families, survey.unknown_labels, assessed.met, texts)
 
     def numbered(self, first_row: int) -> tuple[pa.Table | Stored, pa.Table | Stored | None]:
         """The rows and their stretches, once it is known where they stand in the layer."""

@@ -59,8 +59,11 @@ class Spool:
     def __init__(self, room: SpoolRoom) -> None:
         self._room, self._parts = room, []
         self.count = 0
+        self.columns: set[str] = set()
+        """Those that any table has."""
 
     def append(self, table: pa.Table | Stored) -> None:
+        self.columns.update(table.column_names)
         if isinstance(table, Stored):
             self.count += table.rows
             self._parts.append(table.file)
@@ -98,6 +101,7 @@ class AssetResult:
         self.draft: Draft | None = None
         self._with_centres = with_centres or bool(source.group_columns)
         self._families: dict[int, Family] = {}
+        self._texts: Counter[tuple[str, str]] = Counter()
 
     def add(self, exposure: Exposure, assessed: Assessed) -> None:
         """The next chunk, in the layer's order."""
@@ -116,6 +120,7 @@ class AssetResult:
             self.stretches.append(stretches)
         self.types |= chunk.types
         self.unknown_labels += chunk.unknown_labels
+        self._texts += chunk.texts
         self.met |= chunk.met
         for dimension, family in chunk.families.items():
             self._families[dimension] = self._families.get(dimension, Family()) + family
@@ -123,6 +128,10 @@ class AssetResult:
     def select(self, names: Sequence[str]) -> Iterator[pa.Table]:
         """These columns of each chunk, null where a chunk or the whole layer lacks one."""
         return (self._pick(table, names) for table in self.rows)
+
+    def tally(self, name: str) -> Counter[str]:
+        """How many rows have each text of a status or a note."""
+        return Counter({text: count for (column, text), count in self._texts.items() if column == name})
 
     def _pick(self, table: pa.Table, names: Sequence[str]) -> pa.Table:
         have = set(table.column_names)

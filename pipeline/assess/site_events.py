@@ -5,17 +5,17 @@ regions of a batch can be summed in any order.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ...layers.arrays import BoolArray, FloatArray, IntArray, run_starts
+from ...layers.arrays import BoolArray, FloatArray, IntArray
 from ...layers.names import find_column
 from ...models.damage.fragility import reached
 from ...models.risk.events import hazard_of, integrate_nodes
 from .exposure import Exposure
-from .folding import Folded
+from .folding import ByLabel, Folded
 from .groups import Group, Quantities
 from .intensities import pipe_rows
 from .ladders import Ladder
@@ -97,38 +97,13 @@ def _columns(name: str, rates: FloatArray, rows: IntArray, hazards: FloatArray, 
     }
 
 
-class _Summed(NamedTuple):
-    labels: Any
-    hazards: FloatArray
-    limits: FloatArray
-    """The greatest `start` and `certain`."""
-
-    def size(self) -> int:
-        return len(self.labels)
-
-    def condensed(self) -> "_Summed":
-        """With each label once."""
-        import pandas
-        from scipy import sparse
-
-        place, distinct = pandas.factorize(self.labels, sort=True)
-        order = np.argsort(place, kind="stable")
-        starts = run_starts(place[order])
-        members = sparse.csr_array((np.ones(len(order)), order, np.r_[starts, len(order)]))
-        return _Summed(distinct, members @ self.hazards, np.maximum.reduceat(self.limits[order], starts))
-
-
-def _added(parts: Sequence[_Summed]) -> _Summed:
-    return _Summed(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True))).condensed()
-
-
 class SiteEvents:
     """Assets are added a chunk at a time, each with the label of its group."""
 
     def __init__(self) -> None:
         self._rates: dict[str, FloatArray] = {}
-        self._sums: dict[str, Folded[_Summed]] = {}
-        """By source."""
+        self._sums: dict[str, Folded] = {}
+        """By source: the hazards, and the greatest `start` and `certain`."""
         self._listed = ListedEvents()
         self.seen = False
         """Whether the results hold what is needed."""
@@ -153,17 +128,15 @@ class SiteEvents:
             limits = np.zeros((len(rows), 2))
             if f"{stem}start" in table.column_names:
                 limits = np.column_stack([table[stem + end].to_numpy()[rows] for end in ("start", "certain")])
-            self._add(name, _Summed(np.asarray(labels)[rows], lists.flatten().to_numpy().reshape(-1, count), limits))
-
-    def _add(self, name: str, part: _Summed) -> None:
-        self._sums.setdefault(name, Folded(_added, _Summed.size)).add(part.condensed())
+            hazards = lists.flatten().to_numpy().reshape(-1, count)
+            self._sums.setdefault(name, Folded()).add(ByLabel(np.asarray(labels)[rows], hazards, limits))
 
     def merge(self, other: "SiteEvents", rename: Callable[[Any], Any]) -> None:
         """Add what was summed elsewhere, with other labels. Listed events are not summed in parts."""
         assert not other._listed.seen
         self._rates, self.seen = self._rates | other._rates, self.seen or other.seen
         for name, sums in other._sums.items():
-            self._add(name, sums.total()._replace(labels=rename(sums.total().labels)))
+            self._sums.setdefault(name, Folded()).merge(sums, rename)
 
     def rates(self, labels: Any) -> FloatArray:
         """For each of these groups. Sources are separate events, so their rates add."""

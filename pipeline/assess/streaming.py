@@ -1,7 +1,6 @@
 """Jobs run on a layer's chunks, on all cores. The chunks never depend on the number of cores, and so no result does."""
 
 import math
-import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -99,20 +98,18 @@ def decoding_ahead(jobs: Sequence[Job], asset_files: Sequence[Path]) -> Iterator
     """Decode the maps that so many assets will want whole, while the assets are opened."""
     assets = sum(path.stat().st_size for path in asset_files if path.is_file()) // _BYTES_PER_ASSET
     rasters = [values for job in jobs for values in job.fields if isinstance(values, Raster)]
-    ended = threading.Event()
 
-    def decode() -> None:
-        for raster in rasters:
-            if not ended.is_set():
-                raster.ready_for(assets * _CELLS_PER_ASSET)
+    def decode(raster: Raster) -> None:
+        arrays.share_cores()
+        raster.ready_for(assets * _CELLS_PER_ASSET)
 
-    with ThreadPoolExecutor(1) as pool:
-        if assets >= _FEWEST_ROWS and arrays.THREADS > 1:
-            pool.submit(copy_context().run, decode)  # an error comes again when the map is read
-        try:
-            yield
-        finally:
-            ended.set()
+    pool = ThreadPoolExecutor(max(1, arrays.THREADS - 1))
+    try:
+        for raster in rasters if assets >= _FEWEST_ROWS and arrays.THREADS > 1 else ():
+            pool.submit(copy_context().run, decode, raster)  # an error comes again when the map is read
+        yield
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _is_held(values: Field) -> bool:

@@ -14,7 +14,6 @@ import pyarrow as pa
 from ...layers.arrays import IntArray
 from ...models.risk.annual import FREQUENCY_CLASSES, frequency_class
 from .columns import KNOWN, labels
-from .folding import Folded
 from .listed_events import EVENTS, RATES
 from .reading import categories_of
 from .rows import INPUT, LAT, LON, VALUE, AssetResult, numbers
@@ -44,30 +43,19 @@ class GroupSums:
 
     def __init__(self, kind: Kind) -> None:
         self.kind: Kind = kind
-        self.totals, self.events, self.highest = SiteTotals(), SiteEvents(), Folded(_greatest)
+        self.totals, self.events = SiteTotals(), SiteEvents()
 
     def add(self, labels: Any, table: pa.Table) -> None:
-        import pandas
-
         ratio, release = _LEADING[self.kind]
         addends = _addends(table, _SUMMED[self.kind], ratio, release)
-        self.totals.add(labels, table[LON].to_numpy(), table[LAT].to_numpy(), addends)
+        self.totals.add(labels, table[LON].to_numpy(), table[LAT].to_numpy(), addends, addends[release])
         if self.kind == "risk":
             self.events.add(labels, table)
-            self.highest.add(pandas.Series(addends[release]).groupby(np.asarray(labels)).max())
 
     def merge(self, other: "GroupSums", rename: Callable[[Any], Any]) -> None:
         self.totals.merge(other.totals, rename)
         if self.kind == "risk":
             self.events.merge(other.events, rename)
-            highest = other.highest.total()
-            self.highest.add(highest.groupby(rename(highest.index.to_numpy())).max())
-
-
-def _greatest(parts: Sequence[Any]) -> Any:
-    import pandas
-
-    return pandas.concat(parts).groupby(level=0).max()
 
 
 class PartSums(NamedTuple):
@@ -154,8 +142,7 @@ def sum_by_group(
         classed = total[release].to_numpy()
         if events.seen and not (by == "place" and events.pooled):
             # It lies between the rate of the worst asset and the sum over all, which are integrated more finely.
-            at_least = gathered.highest.total().reindex(total.index).to_numpy()
-            classed = sums["event_rate"] = np.clip(events.rates(total.index), at_least, classed)
+            classed = sums["event_rate"] = np.clip(events.rates(total.index), totals.greatest(), classed)
         sums["frequency_class"] = labels(FREQUENCY_CLASSES, frequency_class(classed)).to_pylist()
     return sums.dropna(axis=1, how="all"), totals
 

@@ -36,6 +36,7 @@ from .plain_names import name_assets
 from .sums import add_sums
 
 MAPPED_ROWS = 60_000
+_SMALL_RATE = 1e-4
 SAMPLED = "a sample of the assets is drawn, with the highest values favoured"
 
 _STYLES = {
@@ -83,8 +84,12 @@ def _total_styles(results: Sequence[AssetResult]) -> dict[str, Graduated]:
     """The same classes in every study, unless its annual figures are too small for them, as a dam's are."""
     styles = dict(_STYLES)
     for name in ("release_rate", "ead"):
-        tops = [pc.max(table[name]).as_py() or 0 for r in results if name in r.types for table in r.select([name])]
-        if 0 < max(tops, default=0) < 1e-4:
+        tops = []
+        for table in (table for result in results if name in result.types for table in result.select([name])):
+            tops.append(pc.max(table[name]).as_py() or 0)
+            if tops[-1] >= _SMALL_RATE:
+                break
+        if 0 < max(tops, default=0) < _SMALL_RATE:
             styles[name] = replace(styles[name], breaks=round_breaks(tops, log=True))
     return styles
 

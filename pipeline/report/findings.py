@@ -69,12 +69,14 @@ def _warn_of_rare_tail(result: AssetResult, peril: str, collector: Collector) ->
         RATIO: ("as their summed annual damage ratio", f"{peril}_ead"),
     }
     count, sums = 0, {label: np.zeros(2) for label, _ in figures.values()}
-    for table in result.rows:
-        added = {name: numbers(table, f"{INTERNAL}{peril}_beyond_{name}") for name in figures}
-        count += int((~np.isnan(list(added.values()))).any(axis=0).sum())
+    for table in result.rows if any(f"{peril}_beyond_" in name for name in result.rows.columns) else ():
+        matters = np.zeros(len(table), dtype=bool)
         for name, (label, column) in figures.items():
-            noted = ~np.isnan(added[name])
-            sums[label] += numbers(table, column)[noted].sum(), added[name][noted].sum()
+            added = numbers(table, f"{INTERNAL}{peril}_beyond_{name}")
+            if (noted := ~np.isnan(added)).any():
+                sums[label] += numbers(table, column)[noted].sum(), added[noted].sum()
+                matters |= noted
+        count += int(matters.sum())
     longer = [f"{number(now + more)} {label}, not {number(now)}" for label, (now, more) in sums.items() if more]
     if count:
         collector.warn(
@@ -85,20 +87,13 @@ def _warn_of_rare_tail(result: AssetResult, peril: str, collector: Collector) ->
         )
 
 
-def _count(result: AssetResult, name: str) -> Counter[str]:
-    counts: Counter[str] = Counter()
-    for table in result.select([name]) if name in result.types else ():
-        counts.update({pair["values"]: pair["counts"] for pair in pc.value_counts(table[name]).to_pylist()})
-    return Counter({text: count for text, count in counts.items() if text})
-
-
 def _statuses(results: Sequence[AssetResult], title: str, collector: Collector) -> None:
     import pandas
 
     rows = []
     for result in results:
         for peril in PERILS:
-            if statuses := _count(result, f"{peril}_status"):
+            if statuses := result.tally(f"{peril}_status"):
                 rows.append({"layer": result.source.name, "peril": peril, **statuses})
         with about(result.source.key):
             _warn_of_layer(result, collector)
@@ -117,10 +112,10 @@ def _warn_of_layer(result: AssetResult, collector: Collector) -> None:
             kind="unknown_type",
         )
     for peril in PERILS:
-        if statuses := _count(result, f"{peril}_status"):
-            _warn(result, _PERIL_NAMES[peril], statuses, _count(result, f"{peril}_note"), collector)
+        if statuses := result.tally(f"{peril}_status"):
+            _warn(result, _PERIL_NAMES[peril], statuses, result.tally(f"{peril}_note"), collector)
             _warn_of_rare_tail(result, peril, collector)
-    if partial := sum(_count(result, "totals_note").values()):
+    if partial := sum(result.tally("totals_note").values()):
         collector.warn(
             f"{result.source.name}: the totals of {partial:,} assets leave out a peril that has no model.",
             kind="totals_partial",
@@ -145,12 +140,12 @@ def _add_limits(result: AssetResult, all_assets: int, collector: Collector) -> N
         collector.answers.add(limit_of_share(kind, sentence, count / all_assets))
 
     for peril in PERILS:
-        statuses, notes = _count(result, f"{peril}_status"), _count(result, f"{peril}_note")
+        statuses, notes = result.tally(f"{peril}_status"), result.tally(f"{peril}_note")
         for kind, (phrase, count) in _phrases(statuses, notes).items():
             add(kind, count, phrase, f"For {_PERIL_NAMES[peril]}, ")
     if unknown := result.unknown_labels.total():
         add("unknown_type", unknown, "are of an unknown type, and have no result")
-    if partial := sum(_count(result, "totals_note").values()):
+    if partial := sum(result.tally("totals_note").values()):
         add("totals_partial", partial, "have a total that leaves out a peril, for want of a model")
 
 

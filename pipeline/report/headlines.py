@@ -27,7 +27,7 @@ _COMPONENT = "Component of shaking"
 
 
 def add_headlines(results: Sequence[AssetResult], collector: Collector) -> None:
-    job, totals = results[0].job, JobTotals(results)
+    job, totals = results[0].job, JobTotals.of(results)
     choices = model_choices(results, totals)
     event_rate = _events_with_a_release(results) if job.kind == "risk" else None
     if job.kind == "damage":

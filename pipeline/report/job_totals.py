@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from ...layers.arrays import FloatArray
 from ...models.risk.events import hazard_of
 from ..assess.columns import CHOICE
 from ..assess.rows import VALUE, AssetResult, numbers
+from ..assess.totals import Kind
 
 NOTABLE_DAMAGE = 0.1
 _COLUMNS = {
@@ -24,40 +26,55 @@ _NAMES = {"d41": "STREST D4.1", "hazus": "Hazus", "ala": "ALA", "eidinger": "Eid
 class JobTotals:
     """Releases are those of equipment; a pipeline has repairs."""
 
-    def __init__(self, results: Sequence[AssetResult], choice: str = "") -> None:
-        self._columns, self._choice = _COLUMNS[results[0].job.kind], choice
+    def __init__(self, kind: Kind, choice: str = "") -> None:
+        self._columns, self._choice = _COLUMNS[kind], choice
         self.total: dict[str, float] = defaultdict(float)
         self.count: dict[str, int] = defaultdict(int)
         self.least_ratio, self.greatest_ratio = np.inf, 0.0
-        for table in (table for result in results for table in result.rows):
-            self._add(table)
+        self.others: dict[str, JobTotals] = {}
+        """By choice of model. They have the totals of releases, repairs and money."""
 
-    def _figure(self, table: pa.Table, name: str) -> np.ndarray:
-        own, other = numbers(table, self._columns[name]), numbers(table, f"{CHOICE}{self._choice}:{name}")
-        return np.where(np.isnan(other), own, other)
+    @classmethod
+    def of(cls, results: Sequence[AssetResult]) -> "JobTotals":
+        kind = results[0].job.kind
+        names = {name for result in results for name in result.rows.columns if name.startswith(CHOICE)}
+        totals = cls(kind)
+        choices = sorted({name.removeprefix(CHOICE).partition(":")[0] for name in names})
+        totals.others = {choice: cls(kind, choice) for choice in choices}
+        for table in (table for result in results for table in result.rows):
+            totals._add(table)
+        return totals
 
     def _add(self, table: pa.Table) -> None:
-        figures = {name: self._figure(table, name) for name in self._columns}
-        is_pipe = ~np.isnan(figures["repairs"])
-        assessed = ~np.isnan([figures[name] for name in ("rs2", "ratio", "repairs")]).all(axis=0)
+        figures = {name: numbers(table, column) for name, column in self._columns.items()}
+        for other in self.others.values():
+            other._add_figures({name: other._chosen(table, name, figures[name]) for name in figures if name != "ratio"})
+        assessed = ~(np.isnan(figures["rs2"]) & np.isnan(figures["ratio"]) & np.isnan(figures["repairs"]))
         figures |= {"assessed": np.where(assessed, 1.0, np.nan)}
         figures |= {"assets": np.ones(len(table)), "value": numbers(table, VALUE)}
         figures["value_with_loss"] = np.where(np.isnan(figures["money"]), np.nan, figures["value"])
         figures["notable"] = np.where(figures["ratio"] > NOTABLE_DAMAGE, 1.0, np.nan)
-        figures["km"] = np.where(is_pipe, numbers(table, "length_km"), np.nan)
-        for name in ("rs2", "money", "repairs", "ratio") if not self._choice else ():
+        figures["km"] = np.where(np.isnan(figures["repairs"]), np.nan, numbers(table, "length_km"))
+        for name in ("rs2", "money", "repairs", "ratio"):
             for end in ("_low", "_high"):
-                bound = numbers(table, self._columns[name] + end)
-                self.count[f"{name}_bounded"] += int((~np.isnan(bound)).sum())
-                figures[name + end] = np.where(np.isnan(bound), figures[name], bound)
-        for state in ("rs2", "rs3"):
-            figures[f"pipe_{state}"] = np.where(is_pipe, hazard_of(figures[state]), np.nan)
-        for name, values in figures.items():
-            values = values[~np.isnan(values) & ~(is_pipe & name.startswith("rs"))]
-            self.total[name] += float(values.sum())
-            self.count[name] += len(values)
-        self.least_ratio = float(np.nanmin(figures["ratio"], initial=self.least_ratio))
-        self.greatest_ratio = float(np.nanmax(figures["ratio"], initial=self.greatest_ratio))
+                blank = np.isnan(bound := numbers(table, self._columns[name] + end))
+                self.count[f"{name}_bounded"] += len(blank) - int(np.count_nonzero(blank))
+                figures[name + end] = np.where(blank, figures[name], bound)
+        self._add_figures(figures)
+        self.least_ratio = float(np.fmin.reduce(figures["ratio"], initial=self.least_ratio))
+        self.greatest_ratio = float(np.fmax.reduce(figures["ratio"], initial=self.greatest_ratio))
+
+    def _chosen(self, table: pa.Table, name: str, usual: FloatArray) -> FloatArray:
+        other = numbers(table, f"{CHOICE}{self._choice}:{name}")
+        return np.where(np.isnan(other), usual, other)
+
+    def _add_figures(self, figures: dict[str, FloatArray]) -> None:
+        is_equipment = np.isnan(figures["repairs"])
+        of_pipes = {f"pipe_{state}": hazard_of(figures[state][~is_equipment]) for state in ("rs2", "rs3")}
+        for name, values in (figures | of_pipes).items():
+            counted = ~np.isnan(values) & is_equipment if name.startswith("rs") else ~np.isnan(values)
+            self.total[name] += float(values[counted].sum())
+            self.count[name] += int(np.count_nonzero(counted))
 
     def bounds(self, name: str) -> list[float]:
         """The least and the most that the maps allow between and beyond their return periods; empty if unknown."""
@@ -91,10 +108,8 @@ class Choice:
 def model_choices(results: Sequence[AssetResult], own: JobTotals) -> dict[str, list[Choice]]:
     """For each key that matters to these assets, the choice that was used and then the others."""
     models = results[0].source.reading.models
-    columns = {name for result in results for table in result.rows for name in table.column_names}
-    others = sorted({name.removeprefix(CHOICE).partition(":")[0] for name in columns if name.startswith(CHOICE)})
     choices = {}
     for key in ("tank_release", "repair_model"):
-        if found := [Choice(key, one.partition("=")[2], JobTotals(results, one)) for one in others if key in one]:
+        if found := [Choice(key, one.partition("=")[2], totals) for one, totals in own.others.items() if key in one]:
             choices[key] = [Choice(key, getattr(models, key), own, used=True), *found]
     return choices

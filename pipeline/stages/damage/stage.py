@@ -16,7 +16,6 @@ from ...run.assessing import assess_assets
 from ...run.context import DrawnMaps, Run
 from .events import events_key, open_events
 from .opening import read_event
-from .present import present_events
 from .settings import INTENSITIES, Risk, Scenario
 
 
@@ -32,6 +31,8 @@ def run_stage(run: Run, scenarios: Sequence[Scenario], risk: Risk | None) -> Non
     elif jobs and (run.study.assets or scenarios or risk):
         assess_assets(run, jobs)
     if results := [result for result in run.assessed if result.job.events]:
+        from .present import present_events
+
         with about("risk.events"):
             present_events(run, results)
 
