@@ -25,6 +25,10 @@ from .tools import commands as tools
 
 _STOPPED = 2  # an exit status
 _SPARE_BYTES = 64 * 2**20
+_LIBRARY_SETTINGS = {
+    "OPENBLAS_THREAD_TIMEOUT": "20",  # or between tasks, each of its threads keeps a core busy for a tenth of a second
+    "OGR_GPKG_NUM_THREADS": "1",  # a run reads ahead by itself, and each of GDAL's threads would hold another chunk
+}
 
 app = typer.Typer(
     name="natech",
@@ -135,8 +139,8 @@ def _app_for(words: list[str]) -> typer.Typer:
 
 
 def main() -> None:
-    # Between tasks, each of BLAS's threads would keep a core busy for a tenth of a second.
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    for name, value in _LIBRARY_SETTINGS.items():
+        os.environ.setdefault(name, value)
     for stream in (sys.stdout, sys.stderr):  # a Windows log in a narrow code page must not stop a run
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     warnings.showwarning = _show_warning

@@ -5,7 +5,7 @@ import mmap
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -37,16 +37,29 @@ def give_back(holder: object) -> None:
         _reserved.pop(holder, None)
 
 
+def _alike(strips: Iterable[Any]) -> Iterator[Any]:
+    """In a type that holds every stored value, and NaN: a strip of whole numbers becomes floats where it has gaps."""
+    dtype = None
+    for strip in strips:
+        dtype = np.result_type(strip.dtype, np.float32) if dtype is None else dtype
+        yield strip.astype(dtype, copy=False)
+
+
+def joined(strips: Iterable[Any], size: int) -> Any:
+    whole, done = None, 0
+    for strip in _alike(strips):
+        whole = np.empty(size, strip.dtype) if whole is None else whole
+        whole[done : done + len(strip)], done = strip, done + len(strip)
+    return whole
+
+
 class DecodedFile:
     def __init__(self, strips: Iterable[Any]) -> None:
-        """Strips may differ in type, since one of whole numbers becomes floats where it has gaps."""
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lasts as long as this does
         weakref.finalize(self, self._file.close)
-        self._dtype: Any = None
-        for strip in strips:
-            if self._dtype is None:  # a type that holds every stored value, and NaN
-                self._dtype = np.result_type(strip.dtype, np.float32)
-            self._file.write(strip.astype(self._dtype, copy=False).data)
+        for strip in _alike(strips):
+            self._dtype = strip.dtype
+            self._file.write(strip.data)
         self._file.flush()
         self.nbytes = self._file.tell()
 

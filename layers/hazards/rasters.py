@@ -23,7 +23,7 @@ from ..arrays import FloatArray, IntArray, run_starts
 from ..errors import NatechError, notice, require_file
 from ..geodesy import choose_crs
 from .classes import class_labels
-from .decoded import DecodedFile, give_back, reserve
+from .decoded import DecodedFile, give_back, joined, reserve
 from .fields import Field, check_degrees, require_crs
 from .grid import Grid
 from .mosaic import GappedGrid, Tile, read_tiles, with_gaps, with_nodata
@@ -75,7 +75,7 @@ class Raster(Field):
     tiles: Sequence[Tile] = ()
     shape: tuple[int, ...]
     _block: tuple[int, int]
-    _may_be_sparse = False
+    _may_be_sparse = _opens_quickly = False
     _asked = 0
 
     def __init__(
@@ -157,16 +157,10 @@ class Raster(Field):
         with self._lock:
             self._shut()  # to be opened again with as many threads as are free now
         try:
-            self._held = self._whole() if place == "memory" else DecodedFile(self._strips())
+            self._held = joined(self._strips(), self.support.size) if place == "memory" else DecodedFile(self._strips())
         except (NatechError, OSError):  # the windows that are wanted may yet be whole, and need no disk
             self._may_hold = False
             give_back(self)
-
-    def _whole(self) -> Any:
-        whole = self._read_window(0, self.shape[0], 0, self.shape[1]).ravel()
-        with self._lock:
-            self._shut()  # which frees GDAL's own copy
-        return whole
 
     def _strips(self) -> Iterator[Any]:
         """Every row, about a million cells at a time."""
@@ -174,8 +168,9 @@ class Raster(Field):
         rows = self._block[0] * max(1, _WINDOW_CELLS // (width * self._block[0]))
         for top in range(0, height, rows):
             yield self._read_window(top, min(top + rows, height), 0, width).ravel()
-        with self._lock:
-            self._shut()
+            if self._opens_quickly or top + rows >= height:
+                with self._lock:
+                    self._shut()  # which frees GDAL's own copy
 
     def read(self, cells: IntArray) -> FloatArray:
         if not len(cells):
@@ -312,7 +307,7 @@ class Raster(Field):
         grid = self._place(crs)
         self.support = with_gaps(grid, path, self._band) if dataset.driver == "VRT" else grid
 
-        index = self._band - 1
+        index, self._opens_quickly = self._band - 1, dataset.driver == "GTiff" and not self._location.startswith("/vsi")
         plain_tiff = dataset.driver == "GTiff" and masks == [MaskFlags.all_valid]
         self._may_be_sparse = plain_tiff and kind not in ("depth", "number")  # a depth is dry either way
         tags = {key.lower(): value for key, value in (dataset.tags() | dataset.tags(self._band)).items()}

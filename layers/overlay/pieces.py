@@ -9,10 +9,12 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, expand, run_starts
 from ..geodesy import WGS84, metres_per_unit, move
 from ..hazards.fields import Field, Support
+from ..hazards.grid import Grid
 from ..hazards.zones import Sites
 from ..vectors.vertices import Crossings, Edges, Vertices, cut_edges
 
-_EDGES_AT_ONCE = 512  # their pieces then stay in the processor's cache
+_PIECES_AT_ONCE = 40_000  # fewer would keep threads waiting for Python, and more would not stay in the cache
+_PIECES_OF_AN_EDGE = 20  # as a guess, where cells differ in size
 
 
 def placed(vertices: Vertices, support: Support) -> Vertices:
@@ -70,7 +72,11 @@ class Cutter:
         self._lines, self._edge_km, self._asset = lines, edge_km, lines.owner[lines.path[lines.edges]]
         self._edges = {support: placed(lines, support).as_edges() for support in supports}
         firsts = run_starts(self._asset)
-        limits = [0, *firsts[run_starts(firsts // _EDGES_AT_ONCE)][1:].tolist(), len(edge_km)]
+        pieces = np.ones(len(edge_km))
+        for support in self._edges:
+            pieces += 1000 * edge_km / support.cell_size_m if isinstance(support, Grid) else _PIECES_OF_AN_EDGE
+        block = np.cumsum(np.fmin(pieces, _PIECES_AT_ONCE))[firsts] // _PIECES_AT_ONCE
+        limits = [0, *firsts[run_starts(block.astype(np.int64))][1:].tolist(), len(edge_km)]
         self.blocks = [slice(first, last) for first, last in pairwise(limits)]
 
     def cut(self, block: slice) -> Pieces:

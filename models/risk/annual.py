@@ -98,6 +98,23 @@ def _refine(rates: FloatArray, assets: IntArray, response: Response, f: FloatArr
     return total
 
 
+def distinct_columns(inputs: FloatArray) -> tuple[IntArray, IntArray]:
+    """Some columns, and for every column the place among them of one that equals it. Few of them are alike.
+
+    Assets often share a cell of the map, and then one integral serves them all.
+
+    >>> chosen, place = distinct_columns(np.array([[3.0, 1.0, 3.0], [5.0, 2.0, 5.0]]))
+    >>> len(chosen), place
+    (2, array([1, 0, 1]))
+    """
+    order = np.argsort(inputs.sum(axis=0))
+    inputs, new = inputs[:, order], np.ones(len(order), dtype=bool)
+    new[1:] = (inputs[:, 1:] != inputs[:, :-1]).any(axis=0)
+    place = np.empty(len(order), dtype=np.int64)
+    place[order] = np.cumsum(new) - 1
+    return order[new], place
+
+
 def between(start: FloatArray, end: FloatArray, fraction: FloatArray, *, logarithmic: bool) -> FloatArray:
     """An intensity between two levels: linear, or linear in its logarithm except where an end is 0.
 

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from ..base import FloatArray, IntArray
 from ..hazard.compiling import compiled
-from .annual import DEEPEST, LARGEST_PART, NEGLIGIBLE_RATE, TOLERANCE, Annual
+from .annual import DEEPEST, LARGEST_PART, NEGLIGIBLE_RATE, TOLERANCE, Annual, distinct_columns
 
 CURVES, TANK, SPHERE, VESSEL = range(4)
 UNMIXED, NO_LOW_CURVE = -2, -1
@@ -56,22 +56,17 @@ class Loops(NamedTuple):
 
     def integrate(self, assets: IntArray, steering: int | None = None) -> Annual:
         """As `annual.integrate` interpolates."""
-        distinct, place = self._distinct(assets) if self.kind == CURVES else (assets, slice(None))
+        distinct, place = assets, slice(None)
+        if self.kind == CURVES:  # bodies in water all differ in size
+            chosen, place = distinct_columns(
+                np.vstack([own[assets].T for own in (self.levels[:, :, 0], self.rates, self.terms)])
+            )
+            distinct = assets[chosen]
         found = np.empty((4, len(self.outputs), len(distinct)))
         limits = np.array([TOLERANCE, LARGEST_PART, NEGLIGIBLE_RATE, DEEPEST])
         lead = len(self.outputs) if steering is None else steering
         _integrate(*self, np.array(distinct, dtype=np.int64), lead, limits, found)
         return Annual(*found[:, :, place])
-
-    def _distinct(self, assets: IntArray) -> tuple[IntArray, IntArray]:
-        """The assets of one site often share a cell of the map, and then all that curves read."""
-        inputs = np.concatenate([self.levels[assets, :, 0].T, self.rates[assets].T, self.terms[assets].T])
-        order = np.argsort(inputs.sum(axis=0))
-        inputs, new = inputs[:, order], np.ones(len(order), dtype=bool)
-        new[1:] = (inputs[:, 1:] != inputs[:, :-1]).any(axis=0)
-        place = np.empty(len(order), dtype=np.int64)
-        place[order] = np.cumsum(new) - 1
-        return assets[order[new]], place
 
 
 @_step

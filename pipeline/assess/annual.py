@@ -12,7 +12,7 @@ from ...layers.overlay.patches import patches_of
 from ...models.damage.catalogue import Peril, peril_of
 from ...models.damage.components import conversion_factor
 from ...models.damage.pipelines import repair_outcomes
-from ...models.risk.annual import Integration, integrate
+from ...models.risk.annual import Integration, distinct_columns, integrate
 from ...models.risk.events import integrate_nodes
 from .exposure import Exposure
 from .groups import Group, Quantities
@@ -63,6 +63,7 @@ def _years(period: float) -> str:
 
 def over_levels(exposure: Exposure, hazard: Intensities, ladder: Ladder, method: Integration) -> PerilResult:
     """The events of `hazard` are rising levels, which each asset exceeds at the ladder's rates."""
+    in_pieces, hazard = hazard, replace(hazard, lines={name: along.merged() for name, along in hazard.lines.items()})
     result, size = PerilResult.start(exposure, hazard), len(exposure)
     result.ladders = [ladder]
     beyond = carried_on(hazard, ladder.rates) if hazard.events > 1 else None
@@ -91,7 +92,7 @@ def over_levels(exposure: Exposure, hazard: Intensities, ladder: Ladder, method:
         for name, added in tail.items():
             put(result.beyond, name, size, rows, added)
             result.verdict.note("rare_tail", rows[added > 0])
-    _follow_lines(result, hazard, ladder, method)
+    _follow_lines(result, in_pieces, ladder, method)
     return result
 
 
@@ -164,10 +165,12 @@ def _follow_lines(result: PerilResult, hazard: Intensities, ladder: Ladder, meth
         along, pipes = hazard.lines[cause], group.pipes
         assert pipes
         rates = ladder.rates[:, along.pieces.asset[piece]] if along.rates is None else along.rates[:, piece]
-        annual = integrate(
-            rates, lambda index, level, t: pipes.per_km(hazard, cause, piece[index], level, t)[None], method=method
-        )
-        return annual.value[0]
+        chosen, place = distinct_columns(np.vstack([rates, *(own[:, piece] for own in along.of_pieces.values())]))
+
+        def response(index: IntArray, level: IntArray, t: FloatArray | None) -> FloatArray:
+            return pipes.per_km(hazard, cause, piece[chosen[index]], level, t)[None]
+
+        return integrate(rates[:, chosen], response, method=method).value[0, place]
 
     result.follow_lines(hazard, per_km)
     if "repairs" in result.quantities and result.along_lines:

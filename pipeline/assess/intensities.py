@@ -71,6 +71,24 @@ class AlongLines(NamedTuple):
         counts = np.bincount(pieces.asset, minlength=assets)
         return cls(pieces, values, None, np.cumsum(counts) - counts, counts)
 
+    @property
+    def of_pieces(self) -> dict[str, FloatArray]:
+        """All that is given as events × pieces."""
+        named = {"values": self.values, "sigma": self.sigma, "probability": self.probability, "rates": self.rates}
+        return {name: values for name, values in named.items() if values is not None}
+
+    def merged(self) -> Self:
+        """With one piece for each run of a line's pieces that have the same hazard. It keeps their length alone."""
+        pieces = self.pieces
+        new = np.diff(pieces.asset, prepend=-1) != 0
+        for values in self.of_pieces.values():
+            new[1:] |= (values[:, 1:] != values[:, :-1]).any(axis=0)
+        starts = np.flatnonzero(new)
+        places = (own[starts] for own in (pieces.edge, pieces.start, pieces.end))
+        runs = Pieces(pieces.asset[starts], np.add.reduceat(pieces.length_km, starts), *places, pieces.vertices)
+        own = {name: values[:, starts] for name, values in self.of_pieces.items()}
+        return self.of(runs, own["values"], len(self.counts))._replace(**own)
+
 
 class Parts(NamedTuple):
     """The hazard on each patch of the spread assets, as events × patches. It is 0 where a map has no value."""

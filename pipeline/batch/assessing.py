@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
+from itertools import starmap
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -19,10 +20,10 @@ from ..assess.exposure import AssetInput
 from ..assess.jobs import Job
 from ..assess.streaming import Stream
 from ..assess.sums import SummedResult
-from ..run.assessing import finish, require_assets
+from ..run.assessing import finish, require_assets, take_steps
 from ..run.context import Run
 from .cluster import connect, require_dask, run_steps, run_tasks
-from .gathering import Gathering, Portion, gather_chunk
+from .gathering import Gathered, Gathering, Portion, gather_chunk
 from .hexagons import Hexagons
 from .partition import Partition, Share, table_of
 from .regions import Regions
@@ -117,15 +118,27 @@ def _gather(
     run: Run, client: Any, plan_file: Path, jobs: Sequence[Job], steps: Sequence[Gathering]
 ) -> list[list[SummedResult]]:
     results = [[SummedResult(one, job, run.results.spool) for one in run.assets] for job in jobs]
-    done = dict(run.track(run_steps(client, gather_chunk, plan_file, steps), "Gathering results", len(steps)))
-    for index, step in enumerate(steps):
-        for own, gathered in zip(results, done.pop(index), strict=True):
+    ended = run.track(run_steps(client, gather_chunk, plan_file, steps), "Gathering results", len(steps))
+
+    def keep(step: Gathering, by_job: Sequence[Gathered]) -> None:
+        for own, gathered in zip(results, by_job, strict=True):
             own[step.chunk.source].add_prepared(gathered.chunk)
             own[step.chunk.source].summed.append(gathered.sums)
             run.results.used(gathered.provenance)
             for one in gathered.notices:
                 pass_on(one)
+
+    take_steps(run, results[0][0], starmap(keep, zip(steps, _in_order(ended), strict=True)), drafted=len(steps) > 1)
     return results
+
+
+def _in_order(ended: Iterator[tuple[int, list[Gathered]]]) -> Iterator[list[Gathered]]:
+    waiting, given = {}, 0
+    for index, outcome in ended:
+        waiting[index] = outcome
+        while given in waiting:
+            yield waiting.pop(given)
+            given += 1
 
 
 def _write_plan(run: Run, jobs: list[Job], regions: Regions, state: State, folder: Path) -> Path:
