@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +19,6 @@ from .styles import Style
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-    from .draft import Draft
 
 GEOMETRY = "geom"
 RESERVED = ("fid", GEOMETRY, "geometry")
@@ -50,6 +49,10 @@ class Shape:
         return geometries
 
 
+class Drafted(Protocol):
+    def take(self, path: Path, layers: "Sequence[Layer]") -> int: ...
+
+
 @dataclass
 class Layer:
     """With `shape` None it is a table. The first style is the default; the project shows each."""
@@ -69,7 +72,7 @@ class Layer:
     """How many of its first columns are the user's own."""
     named_by: Sequence[str] | None = None
     """The columns that may name a row, best first. With None, they are guessed."""
-    draft: "Draft | None" = None
+    draft: Drafted | None = None
     """Where its rows may have been written already."""
 
     @classmethod

@@ -1,7 +1,7 @@
 """The commonest shapes, taken straight from their WKB: a point, one line, or one ring, flat and sound.
 
-Making GEOS geometries of them would take longer than laying them on a map, and would hold Python's lock. What is found
-here is what GEOS would give, to the bit, so it never matters which way a row went.
+Making GEOS geometries of them would take longer than laying them on a map, and would hold Python's lock. The arithmetic
+is GEOS's own, so it does not matter which way a row went.
 """
 
 from typing import Any, NamedTuple

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...layers.arrays import FloatArray
 from ...layers.names import free_names
-from ...layers.output.layer import GEOMETRY, RESERVED, Layer, Shape
+from ...layers.output.layer import GEOMETRY, RESERVED, Drafted, Layer, Shape
 from ...layers.output.spatial_index import Boxes, outer_boxes
 from ...layers.tables.numbers import pc
 from ...layers.vectors.features import Features, to_frame, to_wkb
@@ -36,9 +36,6 @@ from .chunks import (
 from .columns import KNOWN, Assessed, column_order
 from .exposure import AssetInput, Exposure
 from .jobs import Job
-
-if TYPE_CHECKING:
-    from ...layers.output.draft import Draft
 
 __all__ = ["FAMILY", "INPUT", "LAT", "LON", "ROW", "VALUE", "AssetResult", "SpoolRoom", "numbers"]
 
@@ -98,7 +95,7 @@ class AssetResult:
         """The result columns that have a value in some row."""
         self.unknown_labels: Counter[str] = Counter()
         self.met = False
-        self.draft: Draft | None = None
+        self.draft: Drafted | None = None
         self._with_centres = with_centres or bool(source.group_columns)
         self._families: dict[int, Family] = {}
         self._texts: Counter[tuple[str, str]] = Counter()

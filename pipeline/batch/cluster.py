@@ -27,6 +27,8 @@ _UNWATCHED = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.worker.memory.monitor-interval": "500ms",
 }
+# Dask would have Linux take back every large array at once, and hand it out again page by page: a fifth of the time.
+_KEEPING_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 
 def require_dask() -> None:
@@ -42,7 +44,7 @@ def connect(batch: Batch, tasks: int) -> Iterator[Any]:
     with _quiet_dask(), ExitStack() as stack:
         address = batch.scheduler
         if not address:
-            stack.enter_context(dask.config.set(_UNWATCHED))
+            stack.enter_context(dask.config.set(_UNWATCHED | _KEEPING_MEMORY))
             with _interrupts_held():
                 cluster = LocalCluster(
                     n_workers=batch.workers or min(THREADS, tasks),

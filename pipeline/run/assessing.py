@@ -55,9 +55,9 @@ def take_steps(run: Run, first: AssetResult, steps: Iterator[object], *, drafted
 
     comes_first = len(run.assets) == 1 and not run.results.layers and not run.study.geoparquet
     if drafted and comes_first and run.scratch and can_pack():
-        first.draft = Draft(run.scratch / "draft.gpkg")
-        run.at_close(first.draft.give_up)
-        follow(first.draft, first, steps)
+        first.draft = draft = Draft(run.scratch / "draft.gpkg")
+        run.at_close(draft.give_up)
+        follow(draft, first, steps)
     for _ in steps:
         pass
 

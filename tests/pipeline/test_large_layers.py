@@ -13,11 +13,11 @@ from scipy.special import ndtr
 
 from natech.layers import arrays
 from natech.layers.errors import NatechError, collect_notices, notice
-from natech.layers.hazards import rasters
+from natech.layers.hazards import decoded, rasters
 from natech.layers.hazards.decoded import DecodedFile
 from natech.layers.hazards.grid import Grid
 from natech.layers.hazards.mosaic import GappedGrid
-from natech.layers.output import geopackage
+from natech.layers.output.draft import Draft
 from natech.layers.overlay.footprints import Footprints
 from natech.models.risk import response_loops
 from natech.pipeline import catalog, load_study, run
@@ -102,7 +102,7 @@ def test_results_do_not_depend_on_the_cores_or_on_where_maps_are_held(tmp_path, 
     monkeypatch.setattr(arrays, "THREADS", 1)
     alone = figures(given)
     monkeypatch.setattr(arrays, "THREADS", 5)
-    monkeypatch.setattr(rasters, "HELD_MB", 0)
+    monkeypatch.setattr(decoded, "HELD_MB", 0)
     shared = figures(given)
     assert shared[0].equals(alone[0]) and shared[1].equals(alone[1]) and shared[2] == alone[2]
 
@@ -144,8 +144,9 @@ def test_the_compiled_cover_has_the_same_bits(grid):
 
 
 def test_only_a_few_maps_stay_in_memory_or_open(tmp_path, monkeypatch):
-    monkeypatch.setattr(rasters, "HELD_MB", 0)
+    monkeypatch.setattr(decoded, "HELD_MB", 0)
     monkeypatch.setattr(rasters, "MOST_OPEN", 3)
+    monkeypatch.setattr(decoded, "MOST_FILED", 3)
     for number in range(8):
         write_map(tmp_path / f"{number}.tif", np.full((40, 40), number + 1))
     maps = [rasters.Raster(tmp_path / f"{number}.tif", "depth", unit="m") for number in range(8)]
@@ -168,10 +169,11 @@ def test_a_layer_that_is_written_ahead_is_the_same(tmp_path, monkeypatch, odd_ro
         assets.loc[odd_row, ["type", "geometry"]] = "sphere", shapely.multipolygons([assets.geometry[odd_row]])
         assets.to_file(tmp_path / "assets.gpkg", promote_to_multi=False)
     monkeypatch.setattr(assessing, "CHUNK_ROWS", 105)
-    plain, taken, take_draft = written(given), [], geopackage.take_draft
-    monkeypatch.setattr(assessing, "DRAFTED_ROWS", 0)
-    monkeypatch.setattr(geopackage, "_PACKED_FROM_ROWS", 0)
-    monkeypatch.setattr(geopackage, "take_draft", lambda *both: taken.append(take_draft(*both)) or taken[-1])
+    with monkeypatch.context() as at_the_end:
+        at_the_end.setattr(assessing, "can_pack", lambda: False)
+        plain = written(given)
+    taken, take = [], Draft.take
+    monkeypatch.setattr(Draft, "take", lambda *all_three: taken.append(take(*all_three)) or taken[-1])
     assert written(given).equals(plain)
     assert taken == [drafted]
 
@@ -186,7 +188,6 @@ def test_an_error_while_writing_ahead_is_reported_as_it_is(tmp_path, monkeypatch
 
     monkeypatch.setattr(streaming.Stream, "_assess", failing)
     monkeypatch.setattr(assessing, "CHUNK_ROWS", 100)
-    monkeypatch.setattr(assessing, "DRAFTED_ROWS", 0)
     with pytest.raises(NatechError, match="the last chunk is bad"):
         run(given, output=given.output)
     assert not list(tmp_path.rglob("results.gpkg"))

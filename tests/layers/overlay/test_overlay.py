@@ -87,10 +87,10 @@ def test_reading_by_window_equals_reading_whole(tmp_path, monkeypatch):
     shapes = [shape for pair in zip(*awkward_shapes(7), strict=True) for shape in pair]
     whole = footprints(shapes).sample([Raster(path, "pga")], "mean").value
     for name, value in {
-        "hazards.rasters.HELD_MB": 0,
-        "hazards.rasters.FILED_MB": 0,
+        "hazards.decoded.HELD_MB": 0,
+        "hazards.decoded.FILED_MB": 0,
         "hazards.rasters._WINDOW_CELLS": 80,
-        "overlay.pieces._EDGES_AT_ONCE": 9,
+        "overlay.pieces._PIECES_AT_ONCE": 90,
     }.items():
         monkeypatch.setattr(f"natech.layers.{name}", value)
     monkeypatch.setattr("natech.layers.overlay.footprints._VERTICES_AT_ONCE", 50)
