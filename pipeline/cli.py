@@ -131,10 +131,10 @@ def _last_line(error: BaseException, interrupted: bool) -> tuple[str, int] | Non
 
 
 def _app_for(words: list[str]) -> typer.Typer:
-    """With only the command that is named, since Typer prepares every one that it has."""
+    """With only the command that is named, since Typer prepares every one that it has. The plugin needs them all."""
     named = [one for one in app.registered_commands if one.callback and [one.callback.__name__] == words]
     own = copy.copy(app)
-    own.registered_commands = named or app.registered_commands
+    own.registered_commands = named if named and words != [plugin.__name__] else app.registered_commands
     return own
 
 

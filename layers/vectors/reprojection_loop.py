@@ -43,7 +43,7 @@ def move_many(x: FloatArray, y: FloatArray, source: CRS, target: CRS) -> tuple[F
         return move(x, y, source, target)
     tiles = _tiles(source.srs, target.srs)
     starts, keys = np.empty(len(x) + 1, np.int64), np.empty(len(x), np.int64)
-    x, y = np.require(x, float, "CW"), np.require(y, float, "CW")
+    x, y = np.require(x, float, ["C", "W"]), np.require(y, float, ["C", "W"])
     runs = _find_runs(x, y, tiles.side, starts, keys)
     distinct, tile = np.unique(keys[:runs], return_inverse=True)
     fits, moved = tiles.fits(distinct), np.empty((2, len(x)))

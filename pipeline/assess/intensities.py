@@ -84,7 +84,7 @@ class AlongLines(NamedTuple):
         for values in self.of_pieces.values():
             new[1:] |= (values[:, 1:] != values[:, :-1]).any(axis=0)
         starts = np.flatnonzero(new)
-        places = (own[starts] for own in (pieces.edge, pieces.start, pieces.end))
+        places = pieces.edge[starts], pieces.start[starts], pieces.end[starts]
         runs = Pieces(pieces.asset[starts], np.add.reduceat(pieces.length_km, starts), *places, pieces.vertices)
         own = {name: values[:, starts] for name, values in self.of_pieces.items()}
         return self.of(runs, own["values"], len(self.counts))._replace(**own)

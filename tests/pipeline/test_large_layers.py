@@ -1,5 +1,7 @@
 """What large layers go through (compiled loops, threads, maps held in files) must give what small ones do."""
 
+from weakref import WeakKeyDictionary
+
 import geopandas
 import numpy as np
 import pandas
@@ -147,12 +149,14 @@ def test_only_a_few_maps_stay_in_memory_or_open(tmp_path, monkeypatch):
     monkeypatch.setattr(decoded, "HELD_MB", 0)
     monkeypatch.setattr(rasters, "MOST_OPEN", 3)
     monkeypatch.setattr(decoded, "MOST_FILED", 3)
+    monkeypatch.setattr(decoded, "_reserved", WeakKeyDictionary())  # other tests' maps may be alive
+    monkeypatch.setattr(rasters, "_lately_read", WeakKeyDictionary())
     for number in range(8):
         write_map(tmp_path / f"{number}.tif", np.full((40, 40), number + 1))
     maps = [rasters.Raster(tmp_path / f"{number}.tif", "depth", unit="m") for number in range(8)]
     assert [one.read(np.arange(10))[9] for one in maps] == list(range(1, 9))
     assert sum(one._dataset is not None for one in maps) <= 3
-    assert sum(isinstance(one._held, DecodedFile) for one in maps) <= 3
+    assert sum(isinstance(one._held, DecodedFile) for one in maps) == 3
     assert not any(isinstance(one._held, np.ndarray) for one in maps)
 
 
