@@ -144,6 +144,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows log in a narrow code page must not stop a run
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     warnings.showwarning = _show_warning
+    sys.setswitchinterval(0.0005)  # a thread that decodes or writes needs only a moment of Python between its tasks
     gc.set_threshold(100_000)  # importing the libraries makes many objects and no garbage
     atexit.register(gc.freeze)  # nor need they be searched for any at exit
     with _noting_interrupts() as interrupted:

@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from ..arrays import FloatArray, IntArray, expand, run_starts, sum_by
 from ..geodesy import metres_per_unit, turns_to
+from ..vectors.ring_loops import ring_sums
 from ..vectors.vertices import Crossings, Edges, Vertices, cut_edges
 
 _BLOCK_CELLS = 200_000
@@ -204,6 +205,8 @@ def _span(values: FloatArray, first: IntArray, lowest: int, highest: int) -> tup
 
 
 def signed_areas(column: FloatArray, row: FloatArray, rings: Vertices) -> FloatArray:
+    if rings.many:
+        return ring_sums(column, row, rings)[0]
     x = column - column[rings.starts][rings.path]  # from the ring's own corner, or small rings lose their digits
     strips = (x[:-1] + x[1:]) / 2 * np.diff(row)
     strips[rings.starts[1:] - 1] = 0.0  # from one ring to the next

@@ -33,7 +33,7 @@ from .values import Asked, Reading, Stated
 
 CACHE_MB = 300
 MOST_OPEN = 100
-_WINDOW_CELLS = 1 << 20
+_WINDOW_CELLS, _STRIP_CELLS = 1 << 20, 1 << 21
 HELD_CELLS = 1 << 25
 _SURVEY_CELLS = 1 << 22
 _OPENING = threading.Lock()
@@ -163,9 +163,9 @@ class Raster(Field):
             give_back(self)
 
     def _strips(self) -> Iterator[Any]:
-        """Every row, about a million cells at a time."""
+        """Every row, a few million cells at a time."""
         height, width = self.shape
-        rows = self._block[0] * max(1, _WINDOW_CELLS // (width * self._block[0]))
+        rows = self._block[0] * max(1, _STRIP_CELLS // (width * self._block[0]))
         for top in range(0, height, rows):
             yield self._read_window(top, min(top + rows, height), 0, width).ravel()
             if self._opens_quickly or top + rows >= height:

@@ -15,7 +15,7 @@ from ..hazards.fields import Field, Support
 from ..hazards.grid import Cover, Grid, signed_areas
 from ..vectors.features import Features
 from ..vectors.geometry import LINES, POINTS, POLYGONS, metres_per_degree, usable
-from ..vectors.vertices import Vertices
+from ..vectors.vertices import LONGEST_EDGE_M, Vertices
 from .pieces import Cutter, Pieces, placed
 
 Sampling = Literal["max", "mean", "centroid"]
@@ -106,7 +106,7 @@ class Footprints:
         """In the assets' CRS: the centroid of points and polygons, and the point half-way along a line."""
         x, y = np.full((2, len(self)), np.nan)
         if self._plain and self._plain.family != LINES:
-            x[self._plain.rows], y[self._plain.rows] = self._plain.centroids()
+            x[self._plain.rows], y[self._plain.rows] = self._plain.centroids(compiled=self._compiled)
         left = ~np.isfinite(x + y) & (self.family >= 0)
         for family in np.unique(self.family[left]):
             rows = np.flatnonzero(left & (self.family == family))
@@ -226,11 +226,19 @@ class Footprints:
                 blocks = cutter.blocks[first : first + _BLOCKS_AT_ONCE]
                 yield from in_threads(lambda block: cover(cutter.cut(block)), blocks)
 
+    @kept
+    def _all_small(self) -> bool:
+        """Whether the bounds alone show that no edge is long."""
+        if self._plain is None or len(self._other_rows):
+            return False
+        west, south, east, north = self._plain.box.T
+        return bool((east - west + north - south).max() * metres_per_unit(self.crs) < LONGEST_EDGE_M)
+
     def _polygon_covers(self, support: Support) -> Iterator[Cover]:
         if not (self.family == POLYGONS).any():
             return
         rings = self.vertices(POLYGONS)
-        rings = placed(rings if same_crs(self.crs, support.crs) else rings.densified(), support)
+        rings = placed(rings if same_crs(self.crs, support.crs) or self._all_small else rings.densified(), support)
         if rings.many and type(support) is Grid:  # a mosaic's grid has a cover of its own
             blocks, cover = rings.blocks(_COMPILED_VERTICES_AT_ONCE), support.cover_many_polygons
         else:

@@ -14,6 +14,7 @@ from pyproj import CRS
 from ..arrays import BoolArray, FloatArray, IntArray, sum_by
 from ..tables.numbers import pc
 from .geometry import LINES, POINTS, POLYGONS, on_earth
+from .ring_loops import ring_sums
 from .vertices import Vertices
 
 _ONE = b"\1\0\0\0"
@@ -45,11 +46,14 @@ class Plain(NamedTuple):
     def rows(self) -> IntArray:
         return self.vertices.owner
 
-    def centroids(self) -> tuple[FloatArray, FloatArray]:
+    def centroids(self, *, compiled: bool = False) -> tuple[FloatArray, FloatArray]:
         """Of points or rings. A ring is a fan of triangles from its first vertex."""
         paths, count = self.vertices, len(self.rows)
         if self.family == POINTS:
             return paths.x, paths.y
+        if compiled:
+            _, x, y = ring_sums(paths.x, paths.y, paths)
+            return x, y
         sizes = np.diff(paths.starts, append=len(paths.x))
         x0, y0 = np.repeat(paths.x[paths.starts], sizes), np.repeat(paths.y[paths.starts], sizes)
         east, north = paths.x - x0, paths.y - y0

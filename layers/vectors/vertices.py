@@ -13,7 +13,7 @@ from ..geodesy import metres_per_unit, move, turns_to
 from .reprojection_loop import move_many
 
 # An edge is straight in its own CRS only. At this length its bow in another is a few centimetres.
-_LONGEST_EDGE_M = 1000.0
+LONGEST_EDGE_M = 1000.0
 
 Crossings = tuple[IntArray, FloatArray]
 """Edges, and the fraction along each at which it is to be cut."""
@@ -136,12 +136,12 @@ class Vertices:
         at_most, rise = np.diff(self.x), np.diff(self.y)
         np.add(np.abs(at_most, out=at_most), np.abs(rise, out=rise), out=at_most)
         at_most[self.starts[1:] - 1] = 0.0
-        if at_most.max(initial=0.0) * metres_per_unit(self.crs) <= _LONGEST_EDGE_M:
+        if at_most.max(initial=0.0) * metres_per_unit(self.crs) <= LONGEST_EDGE_M:
             return self
         at = self.edges
         dx, dy = np.zeros_like(self.x), np.zeros_like(self.y)
         dx[at], dy[at] = self.x[at + 1] - self.x[at], self.y[at + 1] - self.y[at]
-        steps = np.ceil(np.hypot(dx, dy) * metres_per_unit(self.crs) / _LONGEST_EDGE_M - 0.01)
+        steps = np.ceil(np.hypot(dx, dy) * metres_per_unit(self.crs) / LONGEST_EDGE_M - 0.01)
         counts = np.clip(steps, 1, 5000).astype(np.int64)
         if (counts == 1).all():
             return self
