@@ -179,6 +179,12 @@ def distance_m(lon0: FloatArray, lat0: FloatArray, lon1: FloatArray, lat1: Float
 
 def metres_per_unit(crs: CRS) -> float:
     """Roughly how long one unit of the CRS is; for choosing step sizes, never for results."""
+    return _metres_per_unit(crs.srs)
+
+
+@lru_cache(maxsize=64)
+def _metres_per_unit(text: str) -> float:
+    crs = CRS(text)
     return METRES_PER_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
 
 

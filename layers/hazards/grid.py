@@ -50,13 +50,17 @@ class Grid:
         x, y = self.to_world(np.array([0.0, 0, self.width, self.width]), np.array([0.0, self.height] * 2))
         return x.min(), y.min(), x.max(), y.max()
 
-    @property
+    @cached_property
+    def _in_degrees(self) -> bool:
+        return self.crs.is_geographic  # each new thread would have PROJ parse the CRS again
+
+    @cached_property
     def cell_size_m(self) -> float:
         return abs(self.transform.determinant) ** 0.5 * metres_per_unit(self.crs)
 
     @property
     def _circles_earth(self) -> bool:
-        return self.crs.is_geographic and abs(abs(self.transform.a) * self.width - 360) < abs(self.transform.a) / 100
+        return self._in_degrees and abs(abs(self.transform.a) * self.width - 360) < abs(self.transform.a) / 100
 
     def contents(self) -> object:
         return tuple(self.transform), self.height, self.width, self.crs.to_wkt()
@@ -77,7 +81,7 @@ class Grid:
 
     def reaching(self, x: FloatArray, y: FloatArray) -> "Grid":
         """The same cells, with as many more around them as it takes to hold these places."""
-        if self.crs.is_geographic:
+        if self._in_degrees:
             x = x + turns_to(x, (self.bounds[0] + self.bounds[2]) / 2)
         column, row = self._snapped(x, y)
         left, top = (int(np.floor(np.nanmin(np.r_[along, 0]))) for along in (column, row))
@@ -91,7 +95,7 @@ class Grid:
 
     def locate(self, x: FloatArray, y: FloatArray) -> IntArray:
         """The cell that holds each place; -1 off the grid."""
-        if self.crs.is_geographic:
+        if self._in_degrees:
             x = x + turns_to(x, (self.bounds[0] + self.bounds[2]) / 2)
         t = ~self.transform  # GDAL's own arithmetic, so that a place on a border gets the cell that QGIS shows
         column, row = (x * t.a + y * t.b, x * t.d + y * t.e) if t.b or t.d else (x * t.a, y * t.e)
@@ -124,7 +128,7 @@ class Grid:
             yield Cover(*found, self._stretch(found[1]))
 
     def _stretch(self, cells: IntArray) -> FloatArray | None:
-        return np.cos(np.radians(self.centres(cells)[1])) if self.crs.is_geographic else None
+        return np.cos(np.radians(self.centres(cells)[1])) if self._in_degrees else None
 
     def cover_polygons(self, rings: Vertices) -> Iterator[Cover]:
         """Exact coverage, in blocks of bounded size.

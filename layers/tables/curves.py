@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,13 +45,32 @@ def _read_csv(path: Path) -> list[CurveRecord]:
     prose = {table.find(name) for name in _TEXTS}  # which is slow to search for decimal marks, and shows none
     figures = replace(table, cells={name: cells for name, cells in table.cells.items() if name not in prose})
     numbers = {name: figures.numbers(columns.get(name, name), optional=True).tolist() for name in _NUMBERS}
+    rows = (
+        (table.where(row), *({name: values[row] for name, values in own.items()} for own in (text, numbers)))
+        for row in range(len(table))
+    )
+    return _records(rows, path.name, header_unit)
+
+
+def own_curves(rows: Mapping[int, Mapping[str, str]], file: str) -> list[CurveRecord]:
+    """From some lines of the product's own table, which is written plainly and needs none of a reader's doubts."""
+    return _records(
+        (
+            (f"{file}, line {line}", dict(row), {name: float(row.get(name) or "nan") for name in _NUMBERS})
+            for line, row in rows.items()
+        ),
+        file,
+    )
+
+
+def _records(rows: Iterable[tuple[Any, ...]], file: str, header_unit: str = "") -> list[CurveRecord]:
+    """Each row is its place, its texts and its numbers."""
     measures: dict[tuple[str, str], tuple[Quantity, str]] = {}
     records: dict[tuple[str, str, str], CurveRecord] = {}
-    for row in range(len(table)):
-        where, cells = table.where(row), {name: values[row] for name, values in text.items()}
+    for where, cells, numbers in rows:
         if (written := (cells["im"], cells["unit"])) not in measures:
-            measures[written] = _measure(where, path.name, *written, header_unit)
-        record = _record(where, path.name, *measures[written], cells, {name: v[row] for name, v in numbers.items()})
+            measures[written] = _measure(where, file, *written, header_unit)
+        record = _record(where, file, *measures[written], cells, numbers)
         key = (normalise(record.type), record.im, record.state)
         if earlier := records.get(key):
             if not (earlier.levels and record.levels):

@@ -1,6 +1,7 @@
 """Types of asset, and the models that each takes under each peril."""
 
-from collections.abc import Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -78,6 +79,35 @@ class AssetType:
         return self.shake if peril == "shake" else self.flood
 
 
+class Types(Mapping[str, AssetType]):
+    """Each type is made when it is first wanted: a study uses a few of some hundreds."""
+
+    def __init__(self, names: Iterable[str], make: Callable[[str], AssetType]) -> None:
+        self._made: dict[str, AssetType | None] = dict.fromkeys(names)
+        self._make, self._making = make, threading.RLock()
+
+    def __getitem__(self, name: str) -> AssetType:
+        with self._making:
+            kind = self._made[name] = self._made[name] or self._make(name)
+        return kind
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._made
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._made)
+
+    def __len__(self) -> int:
+        return len(self._made)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, AssetType]]]:
+        return dict, (dict(self),)
+
+
+def overlaid(below: Mapping[str, AssetType], above: Mapping[str, AssetType]) -> Types:
+    return Types([*below, *above], lambda name: above[name] if name in above else below[name])
+
+
 @dataclass(frozen=True)
 class Catalogue:
     types: Mapping[str, AssetType]
@@ -97,9 +127,9 @@ class Catalogue:
             scale = "release" if curve.state in RELEASE_STATES else "damage"
             scale = f"ground_{scale}" if curve.im == "pgd" else scale
             groups.setdefault((curve.type, peril_of(curve.im), scale), []).append(curve)
-        types = dict(self.types)
+        types: dict[str, AssetType] = {}
         for (name, peril, scale), new in groups.items():
-            kind = types.get(name, AssetType(name))
+            kind = types.get(name) or self.types.get(name, AssetType(name))
             models = kind.under(peril)
             merged = CurveSet(tuple(sorted(_merge(getattr(models, scale), new), key=lambda curve: curve.state)))
             models = replace(models, **{scale: merged})
@@ -109,7 +139,7 @@ class Catalogue:
                     models, mechanical=mechanical, release_sets={}, low_fill=None, release_on_request=False
                 )
             types[name] = replace(kind, **{peril: models})
-        return replace(self, types=types)
+        return replace(self, types=overlaid(self.types, types))
 
 
 def _merge(old: CurveSet | None, new: list[Curve]) -> list[Curve]:

@@ -1,5 +1,6 @@
 """The catalogue from its tables, and users' curves on top of it."""
 
+import csv
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,11 +12,10 @@ import numpy as np
 
 from ...layers.errors import NatechError, notice, suggest
 from ...layers.names import normalise
-from ...layers.tables.curves import CurveRecord, read_curves
-from ...layers.tables.table import Table, read_table
+from ...layers.tables.curves import CurveRecord, own_curves, read_curves
 from ...models import data
 from ...models.base import ModelError, Provenance, Status
-from ...models.damage.catalogue import PERILS, AssetType, Catalogue, Peril, PerilModels
+from ...models.damage.catalogue import PERILS, AssetType, Catalogue, Peril, PerilModels, Types
 from ...models.damage.fragility import RELEASE_STATES, Curve, Lognormal, Tabulated
 from ...models.damage.pipelines import Pipe, RepairRate
 from ...models.equipment.mechanical import MECHANICAL
@@ -25,9 +25,9 @@ _DATA = Path(data.__file__).parent
 
 def find_type(catalogue: Catalogue, name: str, where: str) -> AssetType:
     """The type of that name, in any letter case and spacing."""
-    for kind in catalogue.types.values():
-        if normalise(kind.name) == normalise(name):
-            return kind
+    for known in catalogue.types:
+        if normalise(known) == normalise(name):
+            return catalogue.types[known]
     raise NatechError(
         f"{where}: unknown type {name!r}. {suggest(name, catalogue.types)} `natech catalog` lists all.", kind="setting"
     )
@@ -100,9 +100,9 @@ def _with_loss_ratios(catalogue: Catalogue, kind: AssetType, ratios: Sequence[fl
     )
 
 
-def _rows(table: Table) -> list[dict[str, str]]:
-    columns = {name: table.text(name, optional=True) for name in table.columns}
-    return [{name: values[row] for name, values in columns.items()} for row in range(len(table))]
+def _rows(file: str) -> list[dict[str, str]]:
+    with (_DATA / file).open(encoding="utf-8", newline="") as text:
+        return list(csv.DictReader(text))
 
 
 @cache
@@ -115,10 +115,10 @@ def _built_in() -> Catalogue:
             row["from_400_mm"],
             bool(row["welded_steel"]),
         )
-        for row in _rows(read_table(_DATA / "pipes.csv", expect=("pipe",)))
+        for row in _rows("pipes.csv")
     }
     rates: dict[str, dict[str, RepairRate]] = {}
-    for row in _rows(read_table(_DATA / "repair_rates.csv", expect=("model",))):
+    for row in _rows("repair_rates.csv"):
         name = f"Repair rate by {row['im']} ({row['model']})"
         rates.setdefault(row["model"], {})[row["im"]] = RepairRate(
             row["im"],
@@ -128,9 +128,15 @@ def _built_in() -> Catalogue:
                 name, row["source"], cast(Status, row["status"]), row["note"], doubtful=bool(row["doubtful"])
             ),
         )
-    curves = Catalogue({}, pipes, rates).with_curves(map(_curve, read_curves(_DATA / "curves.csv")))
-    types = {row["type"]: _asset_type(row, curves) for row in _rows(read_table(_DATA / "types.csv", expect=("type",)))}
-    return replace(curves, types=types)
+    lines: dict[str, dict[int, dict[str, str]]] = {}
+    for line, row in enumerate(_rows("curves.csv"), 2):
+        lines.setdefault(row["type"], {})[line] = row
+
+    def of_curves(name: str) -> AssetType:
+        return Catalogue({}, {}, {}).with_curves(map(_curve, own_curves(lines[name], "curves.csv"))).types[name]
+
+    curves, types = Catalogue(Types(lines, of_curves), pipes, rates), {row["type"]: row for row in _rows("types.csv")}
+    return replace(curves, types=Types(types, lambda name: _asset_type(types[name], curves)))
 
 
 def _asset_type(row: dict[str, str], curves: Catalogue) -> AssetType:

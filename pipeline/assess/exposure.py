@@ -17,7 +17,7 @@ from ...layers.vectors.geometry import POLYGONS, rectangle_sides_m
 from ...layers.vectors.opening import open_frame, open_vector
 from ...layers.vectors.selection import select
 from ...layers.vectors.source import CHUNK_ROWS, VectorSource, read_features
-from ...models.damage.catalogue import AssetType, Catalogue, PerilModels
+from ...models.damage.catalogue import AssetType, Catalogue, PerilModels, Types, overlaid
 from ..study.assets import AssetLayer, TypePair
 from ..study.shared import SharedKeys
 from .attribute_columns import ATTRIBUTES, has_percent_sign
@@ -225,7 +225,7 @@ def _open(layer: AssetLayer, study: SharedKeys, frames: Mapping[str, Any]) -> Ve
     return select(open_frame(frames[layer.name], layer.name, crs=crs, xy=xy), layer.where)
 
 
-def _types(layer: AssetLayer, catalogue: Catalogue, where: str) -> dict[str, AssetType]:
+def _types(layer: AssetLayer, catalogue: Catalogue, where: str) -> Mapping[str, AssetType]:
     def resolve(choice: str | TypePair) -> AssetType:
         if isinstance(choice, str):
             return find_type(catalogue, choice, where)
@@ -240,7 +240,8 @@ def _types(layer: AssetLayer, catalogue: Catalogue, where: str) -> dict[str, Ass
     if layer.type:
         return {"": resolve(layer.type)}
     own = {normalise(label): resolve(choice) for label, choice in layer.types.items()}
-    return {normalise(name): kind for name, kind in catalogue.types.items()} | own
+    names = {normalise(name): name for name in catalogue.types}
+    return overlaid(Types(names, lambda label: catalogue.types[names[label]]), own)
 
 
 def identify(source: AssetInput, exposure: Exposure) -> dict[str, Any]:

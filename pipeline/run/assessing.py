@@ -21,6 +21,8 @@ from ..assess.sums import SummedResult
 from ..report.assessed import present
 from .context import Run
 
+_DRAFTED_ROWS = 10_000
+
 
 def assess_assets(run: Run, jobs: Sequence[Job]) -> list[list[AssetResult]]:
     """Run each job on every asset layer and add its layers, sums, maps and findings. Returns them job by job."""
@@ -45,7 +47,8 @@ def _assess_layer(run: Run, source: AssetInput, jobs: Sequence[Job]) -> list[Sum
 
     with closing(stream.results()) as found:
         steps = map(keep, run.track(found, f"Assessing {source.name}", stream.steps))
-        take_steps(run, results[0], steps, drafted=stream.all_jobs_at_once and stream.steps > 1)
+        large = stream.steps > 1 or source.source.count >= _DRAFTED_ROWS
+        take_steps(run, results[0], steps, drafted=stream.all_jobs_at_once and large)
     return results
 
 
