@@ -138,15 +138,21 @@ def _app_for(words: list[str]) -> typer.Typer:
     return own
 
 
-def main() -> None:
+def _tune() -> None:
+    """Settings of the whole process, which a Python caller keeps for itself."""
     for name, value in _LIBRARY_SETTINGS.items():
         os.environ.setdefault(name, value)
+    sys.setswitchinterval(0.0005)  # a thread that decodes or writes needs only a moment of Python between its tasks
+    gc.set_threshold(400_000)  # importing the libraries makes many objects and no garbage
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))
+    atexit.register(gc.freeze)  # nor need they be searched for any at exit
+
+
+def main() -> None:
+    _tune()
     for stream in (sys.stdout, sys.stderr):  # a Windows log in a narrow code page must not stop a run
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     warnings.showwarning = _show_warning
-    sys.setswitchinterval(0.0005)  # a thread that decodes or writes needs only a moment of Python between its tasks
-    gc.set_threshold(100_000)  # importing the libraries makes many objects and no garbage
-    atexit.register(gc.freeze)  # nor need they be searched for any at exit
     with _noting_interrupts() as interrupted:
         try:
             _app_for(sys.argv[1:2])(prog_name="natech")
