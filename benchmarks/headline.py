@@ -17,12 +17,10 @@ import os
 import tempfile
 from pathlib import Path
 
-import geopandas
 import main_job
 import numpy as np
 import pyogrio
 import region
-import shapely
 from harness import NATECH, Measured, best, measure
 from main_job import PEERS
 
@@ -63,11 +61,7 @@ class Headline:
         row("The same with nothing compiled yet", first, times_floor(first, self.floor))
 
     def batch(self) -> None:
-        side = region.CELLS * region.CELL_M / 4
-        corners = [(region.WEST + i * side, region.NORTH - (j + 1) * side) for i in range(4) for j in range(4)]
-        boxes = [shapely.box(x, y, x + side, y + side) for x, y in corners]
-        regions = self.folder / "regions.gpkg"
-        geopandas.GeoDataFrame({"name": range(16)}, geometry=boxes, crs=region.CRS).to_file(regions)
+        regions = region.write_regions(self.folder)
         options = ["--regions", regions, "--region-column", "name", "--workers", 2, "--no-report"]
         with tempfile.TemporaryDirectory(dir=self.folder) as output:
             took = measure([*NATECH, "batch", region.write_study(self.tanks_file), *options, "-o", output])

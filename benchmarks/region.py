@@ -117,6 +117,18 @@ def write_pipelines(path: Path, length_km: int = PIPELINE_KM, cells: int = CELLS
     return path
 
 
+def write_regions(folder: Path) -> Path:
+    """Sixteen squares, named in the column `name`."""
+    side, corners = CELLS * CELL_M / 4, [(x, y) for x in range(4) for y in range(4)]
+    boxes = [
+        shapely.box(WEST + side * x, NORTH - side * (y + 1), WEST + side * (x + 1), NORTH - side * y)
+        for x, y in corners
+    ]
+    names = [f"{x}-{y}" for x, y in corners]
+    geopandas.GeoDataFrame({"name": names}, geometry=boxes, crs=CRS).to_file(folder / "regions.gpkg")
+    return folder / "regions.gpkg"
+
+
 def write_study(assets: Path, periods: tuple[int, ...] = PERIODS, intensities: tuple[str, ...] = MAPS) -> Path:
     """Annual risk of these assets under the maps beside them, with default options."""
     lines = ["[[assets]]", f'path = "{assets.name}"', 'value_column = "value"', "[risk]"]

@@ -17,15 +17,6 @@ from typing import Any
 from harness import NATECH, Measured, measure
 
 LONG_TANKS, MANY_WORKERS, MANY_ASSETS = 1_000_000, 64, 100_000_000
-FLOOR = """
-import sys, geopandas, rasterio
-from pathlib import Path
-assets = Path(sys.argv[1])
-for name in ("pga", "depth", "velocity"):
-    for years in (100, 475, 975, 2475):
-        rasterio.open(assets.with_name(f"{name}_{years}.tif")).read(1)
-geopandas.read_file(assets, use_arrow=True).to_file(sys.argv[2], use_arrow=True)
-"""
 
 
 def timed_batch() -> None:
@@ -66,42 +57,13 @@ def timed_batch() -> None:
         print(json.dumps(steps))
 
 
-def write_regions(folder: Path) -> Path:
-    import geopandas
-    import shapely
-    from region import CELL_M, CELLS, CRS, NORTH, WEST
-
-    side, corners = CELLS * CELL_M / 4, [(x, y) for x in range(4) for y in range(4)]
-    boxes = [
-        shapely.box(WEST + side * x, NORTH - side * (y + 1), WEST + side * (x + 1), NORTH - side * y)
-        for x, y in corners
-    ]
-    geopandas.GeoDataFrame({"name": [f"{x}-{y}" for x, y in corners]}, geometry=boxes, crs=CRS).to_file(
-        folder / "regions.gpkg"
-    )
-    return folder / "regions.gpkg"
-
-
 def batch(assets: Path, workers: int) -> tuple[Measured, dict[str, list[float]]]:
-    from region import write_study
+    from region import write_regions, write_study
 
     shutil.rmtree(output := assets.with_name("batch"), ignore_errors=True)
     regions = ["--regions", write_regions(assets.parent), "--region-column", "name", "--workers", workers]
     done = measure([sys.executable, __file__, "batch", write_study(assets), *regions, "--no-report", "-o", output])
     return done, json.loads(next(line for line in done.printed.splitlines() if line.startswith("{")))
-
-
-def tanks(folder: Path, _given: argparse.Namespace) -> None:
-    from region import write_maps, write_tanks
-
-    write_maps(folder)
-    assets = write_tanks(folder / "tanks.gpkg")
-    (folder / "floor.gpkg").unlink(missing_ok=True)
-    floor = measure([sys.executable, "-c", FLOOR, assets, folder / "floor.gpkg"])
-    done = min(batch(assets, 2)[0] for _ in range(2))  # the first may have to compile
-    print("| Job | s | Floor, s | × the floor | Memory, MB |\n| --- | --- | --- | --- | --- |")
-    figures = f"{done.seconds:.1f} | {floor.seconds:.1f} | {done.seconds / floor.seconds:.1f} | {done.peak_mb:,.0f}"
-    print(f"| The tanks as a batch on two workers | {figures} |")
 
 
 def workers(folder: Path, given: argparse.Namespace) -> None:
@@ -168,7 +130,7 @@ def scenarios(folder: Path, _given: argparse.Namespace) -> None:
         (folder / "scenarios.toml").write_text("\n".join(lines))
         return ["run", folder / "scenarios.toml", "-o", folder / f"scenarios{count}"]
 
-    growth("25 scenarios on four tanks", (25, 250), command)
+    growth("50 scenarios on four tanks", (50, 500), command)
 
 
 def events(folder: Path, _given: argparse.Namespace) -> None:
@@ -182,7 +144,7 @@ def events(folder: Path, _given: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (tanks, workers, scenarios, events)}
+    parts = {part.__name__: part for part in (workers, scenarios, events)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, help="keeps the inputs for the next run")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

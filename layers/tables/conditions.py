@@ -1,9 +1,10 @@
 """Conditions on rows: `COLUMN=VALUE`, or the WHERE clause of SQL. They are worked out here and not by GDAL, so that
 they mean the same for every format."""
 
+import math
 import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import reduce
@@ -156,8 +157,8 @@ class Chooser:
     """Applies conditions to the columns of one file."""
 
     file: str
-    cells: Callable[[str], Any]
-    """The Arrow array of the column that a condition names."""
+    cells: Callable[[str], Iterable[Any]]
+    """The column that a condition names, as Arrow arrays of a block of rows each."""
     marks: Marks = frozenset()
     key: Callable[[str], str] = folded
     """What of a text counts."""
@@ -176,9 +177,7 @@ class Chooser:
     def _hint(self, condition: Condition) -> str:
         for test in comparisons(condition):
             if test.relation == "in" and not self.rows(test).any():
-                labels = [
-                    label for label in pc.unique(self.cells(test.column).cast(pa.string()))[:1000].to_pylist() if label
-                ]
+                labels = [label for label in self._labels(test.column, 1000)[:1000] if label]
                 return f"No row has {test.column!r} = {test.values[0]}. {suggest(test.values[0], labels)}"
         return ""
 
@@ -191,18 +190,39 @@ class Chooser:
         return reduce(pc.and_kleene if condition.word == "and" else pc.or_kleene, parts)
 
     def _compare(self, test: Comparison) -> pa.Array:
-        cells = self.cells(test.column)
-        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-        if pa.types.is_binary(cells.type):
-            raise NatechError(f"{self.file}: {test.column!r} holds bytes. Filter by another column.", kind="column")
-        encoded = pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null("")).dictionary_encode()
-        labels: list[str] = encoded.dictionary.to_pylist()
-        numeric = is_numeric(cells)
-        labels = ["" if label == "nan" else label for label in labels] if numeric else labels
-        holds = self._holds(test, labels, numeric)
+        """A block at a time. But how text is read as numbers or dates depends on all the labels of its column."""
+        as_values = test.relation in _ORDERS or (
+            test.relation == "in" and any(_exact(v) is not None for v in test.values)
+        )
+        parts, of_all = [], None
+        for labels, places, numeric in self._blocks(test.column):
+            if as_values and not numeric:
+                of_all = of_all or self._verdicts(test, self._labels(test.column), numeric)
+            verdicts = of_all or self._verdicts(test, labels, numeric)
+            parts.append(pa.array([verdicts[label] for label in labels], pa.bool_()).take(places))
+        return pa.concat_arrays(parts)
+
+    def _blocks(self, column: str) -> Iterator[tuple[list[str], pa.Array, bool]]:
+        """Of each block: its distinct labels, each row's place among them, and whether they are stored as numbers."""
+        for cells in self.cells(column):
+            cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+            if pa.types.is_binary(cells.type):
+                raise NatechError(f"{self.file}: {column!r} holds bytes. Filter by another column.", kind="column")
+            encoded = pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null("")).dictionary_encode()
+            labels, numeric = encoded.dictionary.to_pylist(), is_numeric(cells)
+            yield ["" if numeric and label == "nan" else label for label in labels], encoded.indices, numeric
+
+    def _labels(self, column: str, most: float = math.inf) -> list[str]:
+        found: dict[str, None] = {}
+        for labels, _, _ in self._blocks(column):
+            found |= dict.fromkeys(labels)
+            if len(found) >= most:
+                break
+        return list(found)
+
+    def _verdicts(self, test: Comparison, labels: list[str], numeric: bool) -> dict[str, bool | None]:
         blank = True if test.relation == "in" and "" in test.values else None
-        verdicts = [verdict if label else blank for label, verdict in zip(labels, holds, strict=True)]
-        return pa.array(verdicts, pa.bool_()).take(encoded.indices)
+        return dict(zip(labels, self._holds(test, labels, numeric), strict=True)) | {"": blank}
 
     def _holds(self, test: Comparison, labels: list[str], numeric: bool) -> Sequence[bool | None]:
         if test.relation == "like":

@@ -4,7 +4,6 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +51,7 @@ def open_osm(path: Path, *, layer: str | None, where: Sequence[str]) -> VectorSo
     for kind, batch in _batches(path, [layer.lower()] if layer else list(_ELEMENTS)):
         count += len(batch)
         if condition:
-            chooser = Chooser(path.name, partial(_tag, batch, kind), frozenset("."))
+            chooser = Chooser(path.name, lambda name, own=batch, kind=kind: [_tag(own, kind, name)], frozenset("."))
             batch = batch.filter(chooser.rows(condition))
         rows += [_tags(record, kind) for record in batch.drop_columns(["wkb_geometry"]).to_pylist()]
         shapes += batch["wkb_geometry"].to_pylist()

@@ -1,11 +1,9 @@
 """The rows of a layer that meet some conditions, as a layer."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..arrays import BoolArray
 from ..errors import NatechError, suggest
@@ -41,8 +39,7 @@ class _Selection(VectorSource):
 def select(source: VectorSource, where: Sequence[str]) -> VectorSource:
     """The rows that meet every condition. A warning says how many do not."""
 
-    @cache
-    def cells(name: str) -> Any:
+    def cells(name: str) -> Iterator[Any]:
         column = find_column(source.columns, name)
         if column is None:
             nearest = suggest(name, source.columns) if source.columns else "It has no attributes."
@@ -50,6 +47,6 @@ def select(source: VectorSource, where: Sequence[str]) -> VectorSource:
                 f"{source.name}: has no column {name!r} (see --where). {nearest}", kind="column", key="where"
             )
         refuse_twins(source.name, column, source.twins)
-        return pa.chunked_array([part for array in source.column(column) for part in getattr(array, "chunks", [array])])
+        return source.column(column)
 
     return _Selection(source, Chooser(source.name, cells, source.marks).choose(where)) if where else source

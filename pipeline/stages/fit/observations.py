@@ -109,7 +109,7 @@ def _open(run: Run, fit: Fit) -> tuple[Table, Features | None]:
 def _chosen(table: Table, fit: Fit) -> BoolArray:
     if not fit.where:
         return np.ones(len(table), dtype=bool)
-    return Chooser(table.path.name, lambda name: table.cells[table.require(name)], table.marks, _label).choose(
+    return Chooser(table.path.name, lambda name: [table.cells[table.require(name)]], table.marks, _label).choose(
         fit.where
     )
 

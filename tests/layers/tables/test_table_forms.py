@@ -345,19 +345,26 @@ CELLS = {
         ("open=1", [0, 2]),
     ],
 )
-def test_conditions(condition, rows):
-    chooser = Chooser("a", lambda name: pa.array(CELLS[name]))
+@pytest.mark.parametrize("block", [1, 100])
+def test_conditions(condition, rows, block):
+    chooser = Chooser("a", lambda name: (part[0] for part in pa.table({name: CELLS[name]}).to_batches(block)))
     assert np.flatnonzero(chooser.rows(parse_conditions([condition]))).tolist() == rows
 
 
 @pytest.mark.parametrize("condition", ["kind", "kind = 'oil", "(id=3", "id in 3", "", "id > many", "kind=oill"])
 def test_conditions_that_cannot_serve(condition):
     with pytest.raises(NatechError, match=r"cannot be read|neither a number|Did you mean 'oil'"):
-        Chooser("a", lambda name: pa.array(CELLS[name])).choose([condition])
+        Chooser("a", lambda name: [pa.array(CELLS[name])]).choose([condition])
+
+
+def test_a_later_block_shows_the_decimal_mark_of_an_earlier_one():
+    with collect_notices([]):
+        chosen = Chooser("a", lambda _: [pa.array(["1.200"]), pa.array(["2,5"])]).choose(["capacity > 1000"])
+    assert chosen.tolist() == [True, False]
 
 
 def test_cells_that_cannot_be_compared_are_named():
     with collect_notices([]) as said:
-        chosen = Chooser("a", lambda _: pa.array(["12", "tall"])).choose(["height > 10"])
+        chosen = Chooser("a", lambda _: [pa.array(["12", "tall"])]).choose(["height > 10"])
     assert chosen.tolist() == [True, False]
     assert "'tall'" in said[0]
