@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import BoolArray, FloatArray, IntArray, Provenance
+from ..compiling import compiled
 from ..faults.traces import to_degrees
-from .compiling import compiled
 from .distances import within_reach
 
 LOWEST_MAGNITUDE, MAGNITUDE_STEP = 5.0, 0.1

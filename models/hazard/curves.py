@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from ..base import FloatArray, IntArray, Provenance
-from .compiling import compiled
+from ..compiling import compiled
 
 TRUNCATION = 3.0
 """In deviations above the median."""

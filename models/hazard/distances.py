@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..base import FloatArray, IntArray
+from ..compiling import compiled
 from ..faults.traces import to_space, unit, upward
-from .compiling import compiled
 
 
 @dataclass(frozen=True)

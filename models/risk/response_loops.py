@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 from scipy.special import ndtr
 
 from ..base import FloatArray, IntArray
-from ..hazard.compiling import compiled
+from ..compiling import compiled
 from .annual import DEEPEST, LARGEST_PART, NEGLIGIBLE_RATE, TOLERANCE, Annual, distinct_columns
 
 CURVES, TANK, SPHERE, VESSEL = range(4)

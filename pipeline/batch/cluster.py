@@ -27,7 +27,7 @@ _UNWATCHED = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.worker.memory.monitor-interval": "500ms",
 }
-# Dask would have Linux take back every large array at once, and hand it out again page by page: a fifth of the time.
+# Dask would have Linux take back every large array at once, and hand it out again page by page: a tenth of the time.
 _KEEPING_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 

@@ -21,6 +21,7 @@ from natech.layers.hazards.grid import Grid
 from natech.layers.hazards.mosaic import GappedGrid
 from natech.layers.output.draft import Draft
 from natech.layers.overlay.footprints import Footprints
+from natech.layers.vectors.features import Features, to_wkb
 from natech.models.risk import response_loops
 from natech.pipeline import catalog, load_study, run
 from natech.pipeline.assess import exposure, streaming
@@ -145,6 +146,14 @@ def test_the_compiled_cover_has_the_same_bits(grid):
         assert np.array_equal(np.concatenate(ours), np.concatenate(theirs))
 
 
+def test_the_compiled_areas_and_centroids_have_the_same_bits():
+    random = np.random.default_rng(0)
+    discs = shapely.buffer(shapely.points(random.uniform(10, 11, (50, 2))), random.uniform(1e-5, 1e-3, 50))
+    features = Features({}, to_wkb(np.array([*discs, *shapely.reverse(discs)])), CRS.from_epsg(4326))
+    plain, compiled = (Footprints(features, features.crs, compiled=one) for one in (False, True))
+    assert np.array_equal(compiled.centres, plain.centres) and np.array_equal(compiled.area_m2, plain.area_m2)
+
+
 def test_only_a_few_maps_stay_in_memory_or_open(tmp_path, monkeypatch):
     monkeypatch.setattr(decoded, "HELD_MB", 0)
     monkeypatch.setattr(rasters, "MOST_OPEN", 3)
@@ -195,3 +204,20 @@ def test_an_error_while_writing_ahead_is_reported_as_it_is(tmp_path, monkeypatch
     with pytest.raises(NatechError, match="the last chunk is bad"):
         run(given, output=given.output)
     assert not list(tmp_path.rglob("results.gpkg"))
+
+
+def test_stretches_that_are_written_ahead_are_the_same_and_indexed(tmp_path, monkeypatch):
+    north = NORTH - 10 - 25 * np.arange(30)
+    lines = shapely.linestrings(np.tile([WEST + 5, WEST + 995], (30, 1)), np.c_[north, north])
+    geopandas.GeoDataFrame({"type": ["pipe-cast-iron"] * 30}, geometry=lines, crs=UTM).to_file(tmp_path / "pipes.gpkg")
+    write_map(tmp_path / "pgv.tif", np.full((40, 40), 50))
+    (tmp_path / "study.toml").write_text('report = false\nassets.path = "pipes.gpkg"\n[[scenarios]]\npgv = "pgv.tif"')
+    given, taken, take = load_study(tmp_path / "study.toml"), [], Draft.take
+    at_the_end = run(given, output=given.output)["repairs_pipes"]
+    monkeypatch.setattr(assessing, "CHUNK_ROWS", 7)
+    monkeypatch.setattr(Draft, "take", lambda *all_three: taken.append(take(*all_three)) or taken[-1])
+    results = run(given, output=given.output)
+    assert taken == [2] and results["repairs_pipes"].equals(at_the_end)
+    box = (WEST, NORTH - 40, WEST + 1000, NORTH)
+    found = pyogrio.read_dataframe(results.folder / "results.gpkg", layer="repairs_pipes", bbox=box)
+    assert set(found["asset_row"]) == {1, 2} and found["length_km"].sum() == pytest.approx(2 * 0.99, rel=1e-3)

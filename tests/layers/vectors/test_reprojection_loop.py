@@ -8,7 +8,7 @@ from natech.layers.compiling import compiled as compiled_in_layers
 from natech.layers.errors import collect_notices
 from natech.layers.vectors import reprojection_loop
 from natech.layers.vectors.reprojection_loop import move_many
-from natech.models.hazard.compiling import compiled as compiled_in_models
+from natech.models.compiling import compiled as compiled_in_models
 
 
 def places(box, count=20_000):
