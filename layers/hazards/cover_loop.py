@@ -126,7 +126,7 @@ def _cover(
                 for slot in range(line * width, (line + 1) * width - 1):
                     total += int(np.rint((steps[slot, 0] + steps[slot, 1]) * math.pow(2.0, 52)))
                     covered = total / math.pow(2.0, 52)
-                    if covered > 1e-9 * min(asset_area, 1.0):
+                    if covered > min(max(1e-9 * asset_area, 1e-14), 1e-9):
                         assets[count], shares[count] = owner[first], covered / asset_area
                         cells[count] = (top + line) * limits[0] + (left + slot - line * width) % limits[0]
                         count += 1

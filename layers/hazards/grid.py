@@ -181,7 +181,7 @@ class Grid:
             boxes = line_box[lines][line]
             covered = _row_sums(steps[:-1], line_end[lines] - widths - low, widths)
             asset = owner[boxes]
-            under = (covered > 1e-9 * np.minimum(asset_area[asset], 1)) & (across < width[boxes] - 1)
+            under = (covered > np.clip(1e-9 * asset_area[asset], 1e-14, 1e-9)) & (across < width[boxes] - 1)
             boxes, asset = boxes[under], asset[under]
             cell = (top[boxes] + line_row[lines][line[under]]) * self.width + (left[boxes] + across[under]) % self.width
             yield Cover(asset, cell, covered[under] / asset_area[asset], self._stretch(cell))

@@ -26,6 +26,8 @@ _GRIDS_KEPT = 4
 _BLOCKS_AT_ONCE = 16
 _VERTICES_AT_ONCE, _COMPILED_VERTICES_AT_ONCE = 25_000, 500_000
 _COVERS_AT_ONCE = 4
+_THIN = 1e-5
+"""Area over perimeter squared. A flat triangle of 1 km gains about that much by a change of CRS."""
 
 
 @dataclass(frozen=True)
@@ -64,17 +66,17 @@ class Footprints:
     @kept
     def geometries(self) -> Geometries:
         """As they are sampled."""
-        if self._plain is None or not isinstance(self._given, Features):
-            return self._others
-        geometries = self._given.geometries.copy()
-        geometries[self._other_rows] = self._others
-        return geometries
+        return self.geometries_of(np.arange(len(self)))
 
     def geometries_of(self, rows: IntArray) -> Geometries:
-        """Those of some rows, without making the rest if they are not plain."""
-        if np.isin(rows, self._other_rows).all():
-            return self._others[np.searchsorted(self._other_rows, rows)]
-        return self.geometries[rows]
+        """Those of some rows, without making the rest."""
+        if self._plain is None or not isinstance(self._given, Features):
+            return self._others[rows]
+        other = np.isin(rows, self._other_rows)
+        geometries = np.empty(len(rows), dtype=object)
+        geometries[other] = self._others[np.searchsorted(self._other_rows, rows[other])]
+        geometries[~other] = Features({}, self._given.wkb.take(rows[~other]), self.crs).geometries
+        return geometries
 
     def vertices(self, family: int) -> Vertices:
         if family not in self._vertices:
@@ -208,11 +210,19 @@ class Footprints:
         for cover in chain(self._line_covers(support), self._polygon_covers(support)):
             unseen[cover.asset] = False
             yield cover
-        if unseen.any():  # a shape too small to measure still has a place
-            box = shapely.bounds(self.geometries[unseen])
-            unseen[unseen] = (box[:, 2:] - box[:, :2]).max(axis=1) * metres_per_unit(self.crs) < 1
         if unseen.any():
-            yield self._centre_cover(support, unseen)
+            yield from self._collapsed_covers(support, np.flatnonzero(unseen))
+
+    def _collapsed_covers(self, support: Support, rows: IntArray) -> Iterator[Cover]:
+        """A shape too small to measure still has a place, and a polygon too thin still lies along its outline."""
+        shapes = self.geometries_of(rows)
+        box = shapely.bounds(shapes)
+        small = (box[:, 2:] - box[:, :2]).max(axis=1) * metres_per_unit(self.crs) < 1
+        if small.any():
+            yield self._centre_cover(support, np.isin(np.arange(len(self)), rows[small]))
+        thin = ~small & (self.family[rows] == POLYGONS) & (shapely.area(shapes) < _THIN * shapely.length(shapes) ** 2)
+        for cover in Footprints(shapely.boundary(shapes[thin]), self.crs).covers(support) if thin.any() else ():
+            yield cover._replace(asset=rows[thin][cover.asset])
 
     def _line_covers(self, support: Support) -> Iterator[Cover]:
         def cover(pieces: Pieces) -> Cover:

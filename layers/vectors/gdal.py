@@ -35,16 +35,6 @@ def quiet_batches(reader: pa.RecordBatchReader) -> Iterator[pa.RecordBatch]:
         yield batch
 
 
-def has_curves(wkb: pa.Array) -> bool:
-    """Whether any WKB has a type code above the seven plain ones. GDAL writes little-endian ISO codes."""
-    offsets = np.frombuffer(wkb.buffers()[1], np.int32)[wkb.offset : wkb.offset + len(wkb) + 1]
-    starts = offsets[:-1][np.diff(offsets) > 4]
-    if not len(starts):
-        return False
-    data = np.frombuffer(wkb.buffers()[2], np.uint8)
-    return bool(((data[starts + 1] + 256 * data[starts + 2].astype(int)) % 1000 > 7).any())
-
-
 def decoded(cells: pa.Array, file: str, encoding: str | None) -> pa.Array:
     """A column whose text is sure to be UTF-8. GDAL passes on whatever bytes a file holds."""
     try:

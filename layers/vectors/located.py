@@ -13,10 +13,12 @@ from ..arrays import BoolArray, Geometries
 from ..errors import NatechError, notice
 from ..geodesy import WGS84, ForcedCrs, could_be_degrees, metres_per_unit, parse_crs
 from ..tables.coordinates import EXPECTED, WKT, Pair, is_longitude, named_pairs, read_coordinates, worded_pairs
-from ..tables.numbers import doubtful_decimal
+from ..tables.numbers import doubtful_decimal, matches
 from ..tables.table import Table, read_table, table_of
-from .features import to_wkb
+from .features import Features, to_wkb
 from .source import MemorySource, VectorSource
+
+_CURVED = r"(?i)CIRCULARSTRING|CURVE|MULTISURFACE"
 
 
 def open_located_table(
@@ -86,9 +88,16 @@ class Placing(NamedTuple):
     def shapes(self, table: Table) -> Geometries:
         if self.xy is None:
             assert self.wkt is not None
-            texts = np.array(table.text(self.wkt, optional=True), object)
+            texts, curved = (
+                np.array(table.text(self.wkt, optional=True), object),
+                matches(table.cells[self.wkt], _CURVED),
+            )
             with np.errstate(invalid="ignore"):
-                shapes = np.asarray(shapely.from_wkt(texts, on_invalid="fix"))
+                shapes = np.asarray(shapely.from_wkt(np.where(curved, "", texts), on_invalid="fix"))
+                if curved.any():
+                    from .arcs import curves_from_wkt
+
+                    shapes[curved] = Features({}, curves_from_wkt(texts[curved]), WGS84).geometries
         else:
             given, projected = self.given, self.given is not None and self.given.is_projected
             form: Any = {

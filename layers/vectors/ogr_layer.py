@@ -15,9 +15,10 @@ from ..arrays import IntArray
 from ..errors import notice
 from ..geodesy import WGS84
 from ..names import free_names, numbered
+from .arcs import straightened
 from .dbf import Dbf
 from .features import Features, storable, to_wkb
-from .gdal import READ_ERRORS, decoded, has_curves, quiet_batches, quietly, timestamp_type
+from .gdal import READ_ERRORS, decoded, quiet_batches, quietly, timestamp_type
 from .source import CHUNK_ROWS, VectorSource, evenly
 
 _DATABASES = ("GPKG", "SQLite", "OpenFileGDB")
@@ -154,10 +155,7 @@ class OgrLayer(VectorSource):
             for batch in quiet_batches(reader):
                 wkb = storable(batch[meta["geometry_name"] or "wkb_geometry"])
                 wkb.validate(full=True)
-                if self._live is None and has_curves(wkb):  # only the slower interface turns arcs into lines
-                    rows = {"skip_features": start, "max_features": len(wkb), "layer": self._options["layer"]}
-                    wkb = pa.array(pyogrio.raw.read(self._location, columns=[], **rows)[2], pa.binary())
-                yield Features(self._attributes(batch, start), wkb, self.crs)
+                yield Features(self._attributes(batch, start), straightened(wkb), self.crs)
                 start += len(wkb)
 
     def _keys_from(self, start: int) -> IntArray:

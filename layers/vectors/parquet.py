@@ -76,6 +76,8 @@ class ParquetSource(VectorSource):
     def _batches(self, size: int) -> Iterator[Features]:
         import pyarrow.parquet
 
+        from .arcs import straightened  # GeoParquet allows no arcs, but GDAL can be told to write them
+
         start = 0
         try:
             with pyarrow.parquet.ParquetFile(self._path) as file:
@@ -91,6 +93,8 @@ class ParquetSource(VectorSource):
                         shapes = GeoDataFrame.from_arrow(pa.table(batch.select([self._geometry]))).geometry
                         yield Features.of(attributes, shapes.to_numpy(), self.crs)
                     else:
-                        yield Features(attributes, storable(batch[self._geometry]).cast(pa.binary()), self.crs)
+                        yield Features(
+                            attributes, straightened(storable(batch[self._geometry]).cast(pa.binary())), self.crs
+                        )
         except (pa.ArrowException, OSError) as error:
             raise NatechError(f"{self.name}: is damaged ({error}). Get a whole copy.", kind="file") from error

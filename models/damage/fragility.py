@@ -14,6 +14,8 @@ DAMAGE_STATES = tuple(f"ds{level}" for level in range(1, 7))
 RELEASE_STATES = ("rs1", "rs2", "rs3")
 RATIO = "damage"
 """The state of a curve that gives the damage ratio itself."""
+LEAST_DEVIATE = -34.0
+"""Of a chance of 1e-253. A total of 0 can be null where a tiny one is not, so rounding must not decide."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,8 @@ class Lognormal:
         beta = self.beta if sigma is None else np.hypot(self.beta_capacity or self.beta, sigma)
         held = im if self.valid == (0.0, math.inf) else np.clip(im, *self.valid)
         with np.errstate(divide="ignore"):
-            chance = ndtr(np.log(held / self.median) / beta)
-        return chance if held is im and not self.no_damage_limit else np.where(im <= self.no_damage_limit, 0.0, chance)
+            chance = ndtr(np.maximum(np.log(held / self.median) / beta, LEAST_DEVIATE))
+        return np.where(im <= self.no_damage_limit, 0.0, chance)
 
     @property
     def highest(self) -> float:

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 
 from ..base import FloatArray, IntArray
 from ..compiling import compiled
+from ..damage.fragility import LEAST_DEVIATE
 from .annual import DEEPEST, LARGEST_PART, NEGLIGIBLE_RATE, TOLERANCE, Annual, distinct_columns
 
 CURVES, TANK, SPHERE, VESSEL = range(4)
@@ -25,10 +26,9 @@ _step: Any = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
 _pass: Any = register_jitable(error_model="numpy", _nrt=False)
 _RESPONSE = "i8, b1, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1]"
 _POINTS_AT_ONCE = 256
-_LOWEST, _HIGHEST, _PER_UNIT = -39.0, 9.0, 256  # beyond these, Φ is 0 and 1 in double precision
+_LOWEST, _HIGHEST, _PER_UNIT = LEAST_DEVIATE, 9.0, 256  # above 9, Φ is 1 in double precision
 _Z = np.arange(_LOWEST * _PER_UNIT, _HIGHEST * _PER_UNIT + 1) / _PER_UNIT
 _BELOW, _DENSITY = ndtr(_Z), np.exp(-(_Z**2) / 2) / math.sqrt(2 * math.pi)
-_DENSITY[_BELOW < 1e-290] = _BELOW[_BELOW < 1e-290] = 0.0  # subnormal numbers are slow
 
 
 class Loops(NamedTuple):
@@ -79,7 +79,7 @@ def _normal(z: float) -> float:
     d, square = held - near, near * near
     series = 1 - d * (0.5 * near - d * ((square - 1) * (1 / 6) - d * near * (square - 3) * (1 / 24)))
     chance = _BELOW[place] + _DENSITY[place] * d * series
-    return chance if z == z else z
+    return chance if z > -math.inf else 0.0 if z == z else z
 
 
 @_step

@@ -23,7 +23,7 @@ from natech.layers.output.draft import Draft
 from natech.layers.overlay.footprints import Footprints
 from natech.layers.vectors.features import Features, to_wkb
 from natech.models.risk import response_loops
-from natech.pipeline import catalog, load_study, run
+from natech.pipeline import NatechWarning, catalog, load_study, risk, run
 from natech.pipeline.assess import exposure, streaming
 from natech.pipeline.run import assessing
 
@@ -221,3 +221,20 @@ def test_stretches_that_are_written_ahead_are_the_same_and_indexed(tmp_path, mon
     box = (WEST, NORTH - 40, WEST + 1000, NORTH)
     found = pyogrio.read_dataframe(results.folder / "results.gpkg", layer="repairs_pipes", bbox=box)
     assert set(found["asset_row"]) == {1, 2} and found["length_km"].sum() == pytest.approx(2 * 0.99, rel=1e-3)
+
+
+@pytest.mark.parametrize("many_rows", [0, 1000])
+def test_a_total_is_not_lost_where_a_steep_curve_underflows(tmp_path, monkeypatch, many_rows):
+    """The type has no model in water, so a total of 0 would be null, and its upper bound left out of the sums."""
+    monkeypatch.setattr(exposure, "MANY_ROWS", many_rows)
+    (tmp_path / "steep.csv").write_text("type,im,unit,state,median,beta,loss_ratio\nbox,pga,g,ds1,0.35,0.05,1\n")
+    for name, values in (("pga", np.geomspace(0.001, 0.1, 40)), ("depth", np.zeros(40))):
+        for years in (100, 1000):
+            write_map(tmp_path / f"{name}{years}.tif", np.tile(values, (40, 1)))
+    places = shapely.points(WEST + 12 + 25 * np.arange(40), NORTH - 12)
+    boxes = geopandas.GeoDataFrame({"type": ["box"] * 40}, geometry=places, crs=UTM)
+    maps = {name: {years: tmp_path / f"{name}{years}.tif" for years in (100, 1000)} for name in ("pga", "depth")}
+    with pytest.warns(NatechWarning):
+        found = risk(boxes, fragility=tmp_path / "steep.csv", **maps)
+    assert found["ead"].between(0, 1e-100).all()
+    assert found["ead_high"].tolist() == pytest.approx([1e-3] * 40)  # all is lost beyond the last map

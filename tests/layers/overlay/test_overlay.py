@@ -6,7 +6,7 @@ import rasterio
 import shapely
 from affine import Affine
 from exactextract import exact_extract
-from pyproj import CRS, Geod
+from pyproj import CRS, Geod, Transformer
 from shapely import affinity
 
 from natech.layers.hazards import grid as grid_module
@@ -183,3 +183,22 @@ def test_cells_are_found_once_for_maps_on_one_grid(tmp_path, monkeypatch):
     assert placed.sample(maps[:2]).value.ravel().tolist() == [0, 1]
     assert placed.sample(maps[2:]).value.ravel().tolist() == [2]
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("rise", [0, 17])
+def test_a_flat_triangle_takes_the_cells_along_it(compiled, rise):
+    """Drawn in the map's CRS and stored in degrees, it is a valid polygon that has no area on the map."""
+    random = np.random.default_rng(0)
+    start, along = random.uniform(50, 300, (200, 1, 2)) + np.array([X, Y]), np.outer([0, 1, 2], [30, rise])
+    field = ArrayField(Grid(Affine(10, 0, X, 0, -10, Y + 400), 40, 40, UTM), random.random(1600))
+    stored = np.stack(Transformer.from_crs(UTM, DEGREES, always_xy=True).transform(*(start + along).T)).T
+    found = Footprints(shapely.polygons(stored), DEGREES, compiled=compiled).sample([field])
+    np.testing.assert_allclose(found.on_map, 1, rtol=0.01)
+    as_lines = footprints(shapely.linestrings(start + along)).sample([field]).value
+    assert (found.value <= as_lines).all() and (found.value == as_lines).mean() > 0.95
+
+
+def test_a_polygon_beside_the_map_is_not_on_it():
+    field = ArrayField(Grid(Affine(10, 0, X, 0, -10, Y + 400), 40, 40, UTM), np.ones(1600))
+    assert footprints([shapely.box(X - 5, Y, X, Y + 300)]).sample([field]).on_map.tolist() == [[0]]

@@ -1,9 +1,11 @@
+import json
 import shutil
 import struct
 import zipfile
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet
 import pyogrio
 import pytest
 import shapely
@@ -99,11 +101,24 @@ def test_metres_that_claim_to_be_degrees(tmp_path, sites):
     check(read_vector(tmp_path / "a.geojson", crs="EPSG:32633"), sites)
 
 
-def test_circles_drawn_as_curves(tmp_path):
-    ring = struct.pack("<BII6d", 1, 8, 3, 0, 0, 20, 0, 0, 0)
-    table = pa.table({"geom": [struct.pack("<BII", 1, 10, 1) + ring]})
-    pyogrio.write_arrow(table, tmp_path / "a.gpkg", geometry_name="geom", geometry_type="Unknown", crs="EPSG:32633")
-    assert read_vector(tmp_path / "a.gpkg").area[0] == pytest.approx(np.pi * 100, rel=0.01)
+@pytest.mark.parametrize("collected", [False, True])
+@pytest.mark.parametrize("suffix", ["gpkg", "csv", "parquet"])
+def test_circles_drawn_as_curves(tmp_path, suffix, collected):
+    file, ring = tmp_path / f"a.{suffix}", struct.pack("<BII6d", 1, 8, 3, 0, 0, 20, 0, 0, 0)
+    circle = struct.pack("<BII", 1, 7, 1) * collected + struct.pack("<BII", 1, 10, 1) + ring
+    table = pa.table({"geom": [shapely.box(0, 0, 2, 3).wkb, circle]})
+    if suffix == "gpkg":
+        pyogrio.write_arrow(table, file, geometry_name="geom", geometry_type="Unknown", crs="EPSG:32633")
+    elif suffix == "parquet":
+        geo = {"primary_column": "geom", "columns": {"geom": {"encoding": "WKB", "crs": "EPSG:32633"}}}
+        pyarrow.parquet.write_table(table.replace_schema_metadata({"geo": json.dumps(geo)}), file)
+    else:
+        text = "CurvePolygon (CircularString (0 0, 20 0, 0 0))"
+        shapes = [shapely.box(0, 0, 2, 3).wkt, f"GEOMETRYCOLLECTION ({text})" if collected else text, "CURVEPOLYGON (("]
+        file.write_text("type,wkt\n" + "".join(f'pump,"{shape}"\n' for shape in shapes))
+    frame = read_vector(file, crs="EPSG:32633")
+    assert frame.area[:2].tolist() == pytest.approx([6, np.pi * 100], rel=0.01) and frame.geometry[2:].isna().all()
+    assert shapely.get_num_coordinates(frame.geometry[1]) > 30
 
 
 @pytest.mark.parametrize("part", [".shp", ".dbf"])
