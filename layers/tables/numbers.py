@@ -113,6 +113,20 @@ def _settle(chunks: Iterable[_Cells], file_marks: Marks) -> Marks:
     return frozenset(proved) or file_marks
 
 
+def column_currency(chunks: Iterable[Any], where: str) -> str:
+    """The one currency that the cells of a whole column name; empty if they name none."""
+    currencies = {currency for cells in chunks for currency in _Cells(cells).currencies}
+    _require_one(currencies, where)
+    return next(iter(currencies), "")
+
+
+def _require_one(currencies: set[str], where: str) -> None:
+    if len(currencies) > 1:
+        raise NatechError(
+            f"{where}: mixes currencies ({', '.join(sorted(currencies))}). Convert them to one.", kind="unit"
+        )
+
+
 def parse_numbers(
     values: Any, *, where: str, marks: Marks = frozenset(), settled: bool = False, column: str = "", unit: str = ""
 ) -> tuple[FloatArray, BoolArray]:
@@ -128,10 +142,7 @@ def parse_numbers(
     array([ 3.048,  3.048, 10.   ])
     """
     cells = _Cells(values)
-    if len(cells.currencies) > 1:
-        raise NatechError(
-            f"{where}: mixes currencies ({', '.join(sorted(cells.currencies))}). Convert them to one.", kind="unit"
-        )
+    _require_one(cells.currencies, where)
     numbers, unreadable = _read(cells, marks, where, settled=settled)
     wanted = find_unit(unit) or split_header(column).unit or FRACTION
     factor: Any = header_unit(column, wanted, where).times(wanted) if unit else 1.0

@@ -224,7 +224,8 @@ def _take(merged: PerilResult, other: PerilResult, take: BoolArray, *, add: Bool
 def _add_ground(exposure: Exposure, merged: PerilResult, ground: PerilResult) -> None:
     status, moved = merged.verdict.status, ground.verdict.status == OK
     shaken, piecewise = status == OK, pipe_rows(exposure) | spread_rows(exposure)
-    alone = moved & ~shaken & (piecewise | (status == MISSING_INPUT))
+    harmed = np.logical_or.reduce([np.zeros_like(moved), *(values > 0 for values in ground.quantities.values())])
+    alone = moved & ~shaken & ((piecewise & harmed) | (status == MISSING_INPUT))
     takes_ground = np.zeros(len(exposure), dtype=bool)
     for group in ground.verdict.groups:
         takes_ground[group.rows] = group.moves

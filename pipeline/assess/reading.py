@@ -11,7 +11,7 @@ from ...layers.arrays import BoolArray, FloatArray, IntArray
 from ...layers.errors import NatechError, notice
 from ...layers.names import Spellings, find_column, normalise
 from ...layers.tables.headers import PERCENT, split_header
-from ...layers.tables.numbers import ambiguous_number, column_marks, decimal_marks, doubtful_decimal
+from ...layers.tables.numbers import ambiguous_number, column_currency, column_marks, decimal_marks, doubtful_decimal
 from ...layers.tables.table import refuse_twins
 from ...layers.vectors.source import VectorSource
 from ...models.damage.catalogue import AssetType, Catalogue
@@ -53,6 +53,8 @@ class Reading:
     """For each attribute, the columns that look like it and are not read."""
     doubtful: Mapping[str, str] = field(default_factory=dict)
     """The columns in which a cell such as 1.200 is read as 1.2 on the word of other columns, each with that cell."""
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    """Of each column of money whose cells name one."""
     spellings: Spellings = field(default_factory=Spellings, compare=False, repr=False)
     """Shared by the layers of a run."""
     many_rows: bool = field(default=False, compare=False, repr=False)
@@ -86,7 +88,7 @@ class Reading:
 
 def settle(source: VectorSource, reading: Reading, labels: Iterable[str | None]) -> Reading:
     """The reading with what the layer's own values show. `labels` are its columns of ids and groups."""
-    reading = _with_marks(source, _with_columns(source, reading, labels))
+    reading = _with_currencies(source, _with_marks(source, _with_columns(source, reading, labels)))
     return _with_fill_form(source, _with_doubtful_decimals(source, reading))
 
 
@@ -141,6 +143,23 @@ def _with_marks(source: VectorSource, reading: Reading) -> Reading:
     numeric = {reading.value_column, *(reading.column(name, source.columns) for name in NUMERIC)}
     settled = {name: column_marks(source.column(name), marks) if name in numeric else marks for name in texts}
     return replace(reading, marks=tuple((name, "".join(sorted(own))) for name, own in settled.items()))
+
+
+def _with_currencies(source: VectorSource, reading: Reading) -> Reading:
+    texts = dict(reading.marks)
+    money = [
+        name for name in (reading.value_column, reading.column("repair_cost", source.columns)) if name and name in texts
+    ]
+    found = {name: column_currency(source.column(name), f"{reading.where}, column {name!r}") for name in money}
+    return replace(reading, currencies={name: currency for name, currency in found.items() if currency})
+
+
+def warn_of_currencies(readings: Iterable[Reading]) -> None:
+    """Losses are added over layers, and to the cost of repairs."""
+    named = {currency: f"{name!r} of {one.where}" for one in readings for name, currency in one.currencies.items()}
+    if len(named) > 1:
+        said = ", and ".join(f"{place} is in {currency}" for currency, place in sorted(named.items()))
+        notice(f"{said}. Their losses were added as they stand: convert them to one currency.", kind="unit_doubtful")
 
 
 def _with_doubtful_decimals(source: VectorSource, reading: Reading) -> Reading:

@@ -124,8 +124,11 @@ def _judge(verdict: Triage, group: Group) -> None:
     if deciding:
         combine = np.logical_and if group.piecewise else np.logical_or
         decided = ~_moved_but_unshaken(group, deciding)
-        status[rows[decided & combine.reduce([unknown[name] for name in deciding])]] = NODATA
-        status[rows[decided & combine.reduce([outside.get(name, none) for name in deciding])]] = OUTSIDE
+        # Ground that stays still says nothing of an asset whose shaking is unknown.
+        silent = {"pgd": ~_ground_moves(group)} if "pgd" in deciding and len(deciding) > 1 else {}
+        for code, lacks in ((NODATA, unknown), (OUTSIDE, outside)):
+            flags = [lacks.get(name, none) | silent.get(name, none) for name in deciding]
+            status[rows[decided & combine.reduce(flags)]] = code
 
     assessed, acted_on = status[rows] <= DRY, status[rows] == OK
     for name, lacks in lacking.items():
@@ -150,7 +153,15 @@ def _moved_but_unshaken(group: Group, deciding: list[str]) -> BoolArray:
     if not group.moves or "pgd" in deciding:
         return np.zeros(len(rows), dtype=bool)
     missed = np.logical_and.reduce([np.isnan(values[name][:, rows]).all(axis=0) for name in deciding])
-    return missed & (values["pgd"][:, rows] > 0).any(axis=0) & ~_unknown(group, "pgd")
+    return missed & _ground_moves(group) & ~_unknown(group, "pgd")
+
+
+def _ground_moves(group: Group) -> BoolArray:
+    """The rows under which it does in some event. A pipe is judged by its pieces."""
+    if group.pipes and (along := group.hazard.lines.get("pgd")):
+        moved = along.pieces.asset[(along.values > 0).any(axis=0)]
+        return np.bincount(moved, minlength=len(along.counts))[group.rows] > 0
+    return (group.hazard.values["pgd"][:, group.rows] > 0).any(axis=0)
 
 
 def _unknown(group: Group, name: str) -> BoolArray:

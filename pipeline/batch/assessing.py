@@ -56,7 +56,13 @@ def assess_in_batch(run: Run, jobs: list[Job]) -> None:
         failed = _report(run, jobs, regions, partition, outcomes)
 
         def portion(share: Share) -> Portion:
-            return Portion(share.start, share.rows, partition.tasks[share.task].region, outcomes[share.task])
+            """A region fails as a whole, or the sums would depend on the size of its tasks."""
+            region = partition.tasks[share.task].region
+            lost = [regions.names[region] in own for own in failed]
+            receipts = [
+                Receipt(error="failed") if no else one for one, no in zip(outcomes[share.task], lost, strict=True)
+            ]
+            return Portion(share.start, share.rows, region, receipts)
 
         steps = [Gathering(chunk, list(map(portion, own)), hexagons) for chunk, own in zip(chunks, shares, strict=True)]
         results = _gather(run, client, plan_file, jobs, steps)
@@ -170,7 +176,7 @@ def _report(
                 run.results.failures.append(f"region {name!r}, {job.title}: {outcome.error}")
     every = [outcome for own in outcomes.values() for outcome in own]
     reused, errors = sum(outcome.reused for outcome in every), sum(bool(outcome.error) for outcome in every)
-    if errors == len(every):
+    if all(regions.names[task.region] in lost for task in partition.tasks for lost in failed):
         raise NatechError(f"Every region failed. The first: {run.results.failures[0]}", kind="file")
     run.results.find(f"Batch: {len(every) - reused - errors:,} parts computed, {reused:,} reused, {errors:,} failed.")
     if stray := sum(task.rows for task in partition.tasks if task.region == len(regions.names) - 1):

@@ -18,6 +18,7 @@ from ...layers.units import quantity
 from ...models.damage.catalogue import Catalogue
 from ..assess.catalogue_files import add_records, load_catalogue
 from ..assess.exposure import AssetInput
+from ..assess.reading import warn_of_currencies
 from ..assess.rows import AssetResult, SpoolRoom
 from ..report.collector import Collector
 from ..study.base import MapSource, Section, named_files
@@ -119,6 +120,7 @@ class Run:
                 inputs.append(AssetInput(layer, self.study, self.catalogue, self.frames, key=key, spellings=spellings))
         if len({source.name.lower() for source in inputs}) < len(inputs):
             raise NatechError("Two asset layers have the same name. Set name for each in the study.", kind="setting")
+        warn_of_currencies(source.reading for source in inputs)
         return inputs
 
     def read_map(

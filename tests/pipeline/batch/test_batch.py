@@ -193,6 +193,17 @@ def test_a_failed_region_is_named_and_the_others_are_kept(folder, cluster):
     assert counts(folder) == (0, 21, 0)
 
 
+def test_a_region_fails_as_a_whole_whatever_the_size_of_its_tasks(folder, cluster):
+    boxes = [shapely.box(X, Y, X + 2000, Y + 1000), shapely.box(X + 2000, Y, X + 3000, Y + 1000)]
+    assets(boxes, name=["both", "east"]).to_file(folder / "regions.gpkg")
+    (folder / "west.tif").write_bytes((folder / "west.tif").read_bytes()[:300])
+    assert natech(*command(folder, "--scheduler", cluster, "--no-report", "--chunk-rows", "3")).code == 1
+    rows = [layer(folder / "out", f"damage_plants_a_{family}") for family in ("points", "polygons")]
+    assert all(((own["shake_status"] == "failed") == (own["region"] == "both")).all() for own in rows)
+    by_region = layer(folder / "out", "regions_damage_a")["loss"].sum()
+    assert by_region == pytest.approx(sum(own["loss"].sum() for own in rows))
+
+
 def start_and_wait_for_some_parts(folder, *options, **popen):
     arguments = map(str, command(folder, "--chunk-rows", 10, "--no-report", *options))
     program = [sys.executable, "-m", "natech.pipeline"]

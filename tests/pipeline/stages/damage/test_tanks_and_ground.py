@@ -1,15 +1,17 @@
 """Tanks by their fill, structures on moving ground, and the choice of model."""
 
+import geopandas
 import numpy as np
 import pytest
 import shapely
 
 from natech.layers.hazards.fields import UniformField
 from natech.layers.hazards.opening import read_map
-from natech.pipeline import Study, damage
+from natech.pipeline import NatechError, Study, damage, risk, run
 from natech.pipeline.assess.catalogue_files import load_catalogue
 from natech.pipeline.assess.exposure import AssetInput
 from natech.pipeline.assess.perils import one_event
+from natech.pipeline.run import assessing
 from support import assets, lognormal, on_strip, run_on, strip
 
 pytestmark = pytest.mark.filterwarnings("ignore::natech.layers.errors.NatechWarning")
@@ -148,3 +150,42 @@ def test_napa_as_the_manual_gives_it(tmp_path, model, repairs):
     frame = assets([KILOMETRE] * 2, type=["pipe-cast-iron", "pipe-ductile-iron"], k1=1.0)
     per_km = damage(frame, pgv=strip(tmp_path, "pgv", [49] * 10), repair_model=model)["shake_repairs"]
     assert round(542 * per_km @ [0.55, 0.45]) == repairs
+
+
+@pytest.mark.parametrize("kind", ["pipe-pvc", "tank-anchored"])
+@pytest.mark.parametrize("sample", [None, "centroid"])
+def test_ground_that_stays_still_gives_no_result_beyond_the_map_of_shaking(tmp_path, kind, sample):
+    lines = [shapely.LineString([(500_010 + start, 4_000_050), (500_290 + start, 4_000_050)]) for start in (100, 400)]
+    maps = {name: strip(tmp_path, name, [value]) for name, value in (("pga", 0.3), ("pgv", 30))}
+    frame = assets([*on_strip(0), *lines], type=["tank-anchored", kind, kind])
+    moving = [0.5, 0, 0] if kind == "pipe-pvc" else [0.5] * 3
+    out = damage(frame, pgd=strip(tmp_path, "pgd", [0, 0, 0, 0, *moving]), sample=sample, **maps)
+    assert out["shake_status"].tolist() == ["ok", "outside", "ok"]
+    assert np.isnan(out["release"][1]) and out["release"][2] > 0
+
+
+def test_two_currencies_are_found_in_different_chunks_and_layers(tmp_path, monkeypatch):
+    monkeypatch.setattr(assessing, "CHUNK_ROWS", 1)
+    pga, frame = strip(tmp_path, "pga", [0.3]), tanks(["pump"] * 3, cost=["$100", "100", "€100"])
+    with pytest.raises(NatechError, match=r"mixes currencies \(EUR, USD\)"):
+        damage(frame, pga=pga, value_column="cost")
+    frame[:2].to_file(tmp_path / "a.gpkg")
+    frame[1:].to_file(tmp_path / "b.gpkg")
+    layers = "".join(f'[[assets]]\npath = "{name}.gpkg"\nvalue_column = "cost"\n' for name in "ab")
+    (tmp_path / "s.toml").write_text(f'report = false\n{layers}[[scenarios]]\npga = "{pga.name}"')
+    assert any("is in EUR, and 'cost' of a.gpkg is in USD" in said for said in run(tmp_path / "s.toml").warnings)
+
+
+def test_curves_of_still_ground_give_no_result_beyond_those_of_shaking(tmp_path):
+    def curves(name, imt, rows):
+        head = f"#,,,,\"kind='mean', investigation_time=1.0, imt='{imt}'\"\nlon,lat,depth,poe-10,poe-50\n"
+        (tmp_path / name).write_text(head + "".join(f"{lon},40,0,{poe},{poe / 10}\n" for lon, poe in rows))
+        return tmp_path / name
+
+    lines = [shapely.LineString([(lon, 40), (lon + 0.01, 40)]) for lon in (15, 16, 17)]
+    frame = geopandas.GeoDataFrame({"type": ["pipe-pvc"] * 3}, geometry=lines, crs=4326)
+    files = [curves("v.csv", "PGV", [(15, 0.01)]), curves("d.csv", "PGDMax", [(15, 0), (16, 0), (17, 0.01)])]
+    (tmp_path / "d.csv").write_text(files[1].read_text().replace("poe-10,poe-50", "poe-0.1,poe-0.5"))
+    out = risk(frame, hazard_curves=files)
+    assert out["shake_status"].tolist() == ["ok", "outside", "ok"]
+    assert np.isnan(out["release_rate"][1]) and out["release_rate"][2] > 0
