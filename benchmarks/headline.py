@@ -78,6 +78,8 @@ class Headline:
         ]
         agreement = f"{np.size(same) - np.sum(same):,} of {np.size(same):,} values differ"
         row("exactextract's overlay alone", took, f"{took.seconds / self.ours.seconds:.1f} × natech's; {agreement}")
+        took = measure(self.peers("files", self.tanks_file))
+        row("The same, given the maps' paths", took, f"{took.seconds / self.ours.seconds:.1f} × natech's")
 
     def pipelines(self) -> None:
         lines, maps = region.write_pipelines(self.folder / "pipelines.gpkg"), (*region.MAPS, "pgv")

@@ -177,15 +177,14 @@ def test_two_currencies_are_found_in_different_chunks_and_layers(tmp_path, monke
 
 
 def test_curves_of_still_ground_give_no_result_beyond_those_of_shaking(tmp_path):
-    def curves(name, imt, rows):
-        head = f"#,,,,\"kind='mean', investigation_time=1.0, imt='{imt}'\"\nlon,lat,depth,poe-10,poe-50\n"
-        (tmp_path / name).write_text(head + "".join(f"{lon},40,0,{poe},{poe / 10}\n" for lon, poe in rows))
-        return tmp_path / name
+    def curves(imt, level, rows):
+        head = f"# investigation_time=1.0, imt='{imt}'\nlon,lat,poe-{level},poe-{5 * level}\n"
+        (tmp_path / f"{imt}.csv").write_text(head + "".join(f"{lon},40,{poe},{poe / 10}\n" for lon, poe in rows))
+        return tmp_path / f"{imt}.csv"
 
     lines = [shapely.LineString([(lon, 40), (lon + 0.01, 40)]) for lon in (15, 16, 17)]
     frame = geopandas.GeoDataFrame({"type": ["pipe-pvc"] * 3}, geometry=lines, crs=4326)
-    files = [curves("v.csv", "PGV", [(15, 0.01)]), curves("d.csv", "PGDMax", [(15, 0), (16, 0), (17, 0.01)])]
-    (tmp_path / "d.csv").write_text(files[1].read_text().replace("poe-10,poe-50", "poe-0.1,poe-0.5"))
+    files = [curves("PGV", 10, [(15, 0.01)]), curves("PGD", 0.1, [(15, 0), (16, 0), (17, 0.01)])]
     out = risk(frame, hazard_curves=files)
     assert out["shake_status"].tolist() == ["ok", "outside", "ok"]
     assert np.isnan(out["release_rate"][1]) and out["release_rate"][2] > 0
