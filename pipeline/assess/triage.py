@@ -161,7 +161,7 @@ def _ground_moves(group: Group) -> BoolArray:
     if group.pipes and (along := group.hazard.lines.get("pgd")):
         moved = along.pieces.asset[(along.values > 0).any(axis=0)]
         return np.bincount(moved, minlength=len(along.counts))[group.rows] > 0
-    return (group.hazard.values["pgd"][:, group.rows] > 0).any(axis=0)
+    return np.logical_or.reduce(group.hazard.values["pgd"][:, group.rows] > 0)
 
 
 def _unknown(group: Group, name: str) -> BoolArray:
