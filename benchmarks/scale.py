@@ -16,7 +16,7 @@ from typing import Any
 
 from harness import NATECH, Measured, measure
 
-LONG_TANKS, MANY_WORKERS, MANY_ASSETS = 1_000_000, 64, 100_000_000
+LONG_TANKS, MANY_WORKERS, MANY_ASSETS = 2_000_000, 64, 100_000_000
 
 
 def timed_batch() -> None:

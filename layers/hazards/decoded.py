@@ -6,7 +6,8 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterable, Iterator
-from typing import Any, Literal
+from pathlib import Path
+from typing import IO, Any, Literal
 
 import numpy as np
 
@@ -19,11 +20,11 @@ _reserved: weakref.WeakKeyDictionary[object, tuple[_Place, int]] = weakref.WeakK
 _MAPPING = threading.Lock()  # each map in sight counts in full as the process's memory
 
 
-def reserve(holder: object, nbytes: int) -> _Place | None:
+def reserve(holder: object, nbytes: int, *, in_file: bool = False) -> _Place | None:
     """Where a map of this size may be held; None if there is no more room."""
     with _RESERVING:
         in_memory, in_files = ([size for at, size in _reserved.values() if at == place] for place in ("memory", "file"))
-        if sum(in_memory) + nbytes <= HELD_MB << 20:
+        if not in_file and sum(in_memory) + nbytes <= HELD_MB << 20:
             _reserved[holder] = "memory", nbytes
         elif sum(in_files) < FILED_MB << 20 and len(in_files) < MOST_FILED:
             _reserved[holder] = "file", nbytes
@@ -54,14 +55,26 @@ def joined(strips: Iterable[Any], size: int) -> Any:
 
 
 class DecodedFile:
-    def __init__(self, strips: Iterable[Any]) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lasts as long as this does
-        weakref.finalize(self, self._file.close)
+    def __init__(self, strips: Iterable[Any], path: Path | None = None) -> None:
+        """With a `path`, it can be sent to other processes, and the file is the caller's to delete."""
+        self.path = path
+        self._keep_open(path.open("w+b") if path else tempfile.TemporaryFile())  # noqa: SIM115
         for strip in _alike(strips):
             self._dtype = strip.dtype
             self._file.write(strip.data)
         self._file.flush()
         self.nbytes = self._file.tell()
+
+    def _keep_open(self, file: IO[bytes]) -> None:
+        self._file = file
+        weakref.finalize(self, file.close)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_file": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._keep_open(state["path"].open("rb"))
 
     def take(self, cells: IntArray) -> Any:
         """The file is mapped only meanwhile, or the process would come to hold all of it."""

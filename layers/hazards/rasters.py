@@ -125,7 +125,8 @@ class Raster(Field):
         return own.quantity.name, self.part, own.unit, own.asked.nodata, own.asked.classes, self.support.crs.to_wkt()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_lock": None, "_decoding": None, "_dataset": None, "_held": None}
+        shared = self._held if isinstance(self._held, DecodedFile) and self._held.path else None
+        return {**self.__dict__, "_lock": None, "_decoding": None, "_dataset": None, "_held": shared}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock(), _decoding=threading.Lock())
@@ -141,23 +142,26 @@ class Raster(Field):
             self._dataset.close()
         self._dataset = None
 
-    def ready_for(self, cells: int) -> bool:
-        """A raster of modest size that is wanted nearly everywhere is decoded once, and held."""
+    def ready_for(self, cells: int, shared_as: Path | None = None) -> bool:
+        """A raster of modest size that is wanted nearly everywhere is decoded once, and held.
+
+        If it is `shared_as` a file, the processes that it is then sent to need not decode it again.
+        """
         self._asked += cells
         if self._held is None and self._may_hold and self.support.size <= 400 * self._asked:
             with self._decoding:
                 if self._held is None and self._may_hold:
-                    self._hold()
+                    self._hold(shared_as)
         return isinstance(self._held, np.ndarray)
 
-    def _hold(self) -> None:
-        place = reserve(self, self.support.size * np.result_type(self.stated.dtype, np.float32).itemsize)
-        if place is None:
+    def _hold(self, shared_as: Path | None) -> None:
+        nbytes, strips = self.support.size * np.result_type(self.stated.dtype, np.float32).itemsize, self._strips()
+        if (place := reserve(self, nbytes, in_file=bool(shared_as))) is None:
             return
         with self._lock:
             self._shut()  # to be opened again with as many threads as are free now
         try:
-            self._held = joined(self._strips(), self.support.size) if place == "memory" else DecodedFile(self._strips())
+            self._held = joined(strips, self.support.size) if place == "memory" else DecodedFile(strips, shared_as)
         except (NatechError, OSError):  # the windows that are wanted may yet be whole, and need no disk
             self._may_hold = False
             give_back(self)

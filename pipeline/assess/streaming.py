@@ -1,8 +1,9 @@
 """Jobs run on a layer's chunks, on all cores. The chunks never depend on the number of cores, and so no result does."""
 
 import math
+import uuid
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from pathlib import Path
@@ -94,20 +95,24 @@ class Stream:
 
 
 @contextmanager
-def decoding_ahead(jobs: Sequence[Job], asset_files: Sequence[Path]) -> Iterator[None]:
-    """Decode the maps that so many assets will want whole, while the assets are opened."""
+def decoding_ahead(
+    jobs: Sequence[Job], asset_files: Sequence[Path], shared_in: Path | None = None
+) -> Iterator[list[Future[None]]]:
+    """Decode the maps that so many assets will want whole, while the assets are opened.
+
+    With `shared_in`, they are kept in that folder, for other processes too.
+    """
     assets = sum(path.stat().st_size for path in asset_files if path.is_file()) // _BYTES_PER_ASSET
     rasters = [values for job in jobs for values in job.fields if isinstance(values, Raster)]
 
     def decode(raster: Raster) -> None:
         arrays.share_cores()
-        raster.ready_for(assets * _CELLS_PER_ASSET)
+        raster.ready_for(assets * _CELLS_PER_ASSET, shared_in and shared_in / f"{uuid.uuid4().hex}.map")
 
     pool = ThreadPoolExecutor(max(1, arrays.THREADS - 1))
     try:
-        for raster in rasters if assets >= _FEWEST_ROWS and arrays.THREADS > 1 else ():
-            pool.submit(copy_context().run, decode, raster)  # an error comes again when the map is read
-        yield
+        wanted = rasters if assets >= _FEWEST_ROWS and arrays.THREADS > 1 else []
+        yield [pool.submit(copy_context().run, decode, one) for one in wanted]  # an error comes again when it is read
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -5,7 +5,7 @@ import pickle
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from itertools import starmap
@@ -18,7 +18,7 @@ from ...layers.vectors.source import CHUNK_ROWS
 from ..assess.chunks import Stored
 from ..assess.exposure import AssetInput
 from ..assess.jobs import Job
-from ..assess.streaming import Stream
+from ..assess.streaming import Stream, decoding_ahead
 from ..assess.sums import SummedResult
 from ..run.assessing import finish, require_assets, take_steps
 from ..run.context import Run
@@ -46,7 +46,14 @@ def assess_in_batch(run: Run, jobs: list[Job]) -> None:
     chunk_rows = [min(4 * _light_rows(source, jobs, CHUNK_ROWS), CHUNK_ROWS) for source in sources]
     most_tasks = min(assets, len(sources) * len(regions.names) + assets // min(task_rows))
 
-    with _copying(run, chunk_rows, scratch) as copied, connect(batch, most_tasks) as client:
+    # Workers on this machine share one decoding of each map. Over a network, each does better with its own.
+    files = [layer.path for layer in run.study.assets if layer.path and not batch.scheduler]
+    with (
+        _copying(run, chunk_rows, scratch) as copied,
+        decoding_ahead(jobs, files, scratch) as decoded,
+        connect(batch, most_tasks) as client,
+    ):
+        wait(decoded)
         plan_file = _write_plan(run, jobs, regions, state, scratch)
         chunks = _sort(run, client, plan_file, copied.result())
         hexagons = Hexagons.around([chunk.extremes for chunk in chunks], assets, batch.hexagon_km)

@@ -1,5 +1,6 @@
 """What large layers go through (compiled loops, threads, maps held in files) must give what small ones do."""
 
+import pickle
 from weakref import WeakKeyDictionary
 
 import geopandas
@@ -167,6 +168,17 @@ def test_only_a_few_maps_stay_in_memory_or_open(tmp_path, monkeypatch):
     assert sum(one._dataset is not None for one in maps) <= 3
     assert sum(isinstance(one._held, DecodedFile) for one in maps) == 3
     assert not any(isinstance(one._held, np.ndarray) for one in maps)
+
+
+def test_a_shared_map_is_not_decoded_again_where_it_is_sent(tmp_path):
+    write_map(tmp_path / "a.tif", np.arange(1600).reshape(40, 40) / 1000)
+    shared, own = (rasters.Raster(tmp_path / "a.tif", "depth", unit="cm") for _ in range(2))
+    shared.ready_for(1600, tmp_path / "a.map")
+    own.ready_for(1600)
+    assert pickle.loads(pickle.dumps(own))._held is None
+    sent = pickle.loads(pickle.dumps(shared))
+    (tmp_path / "a.tif").unlink()
+    assert sent.read(np.array([0, 1500])).tolist() == pytest.approx([0, 0.015])
 
 
 def written(given):
