@@ -120,14 +120,21 @@ def sum_by_group(
     results = list(results)
     kind = results[0].job.kind
     (ratio, release), gathered = _LEADING[kind], GroupSums(kind)
+    known: dict[Any, int] = {}
+
+    def numbered(labels: Any) -> IntArray:
+        """Numbers are much quicker to sum by than texts."""
+        return np.array([known.setdefault(label, len(known)) for label in labels.tolist()], dtype=np.int64)
+
     for result in results:
         parts = result.parts(by) if isinstance(result, SummedResult) else repeat(None)
         for table, part in zip(result.rows, parts, strict=False):
             if part is None:
-                gathered.add(key(result, table), table)
+                gathered.add(numbered(key(result, table)), table)
             else:
-                gathered.merge(part.sums, np.asarray(key(result, part.examples)).take)
-    totals, events = gathered.totals, gathered.events
+                gathered.merge(part.sums, numbered(key(result, part.examples)).take)
+    totals, events = SiteTotals(), gathered.events
+    totals.merge(gathered.totals, np.array(list(known), dtype=object).take)
     total: Any = totals.sums()
     sums = total[["n_assets", "n_unknown"]].astype(int).assign(value=total[VALUE])
     if total["n_partial"].any():
@@ -142,7 +149,7 @@ def sum_by_group(
         classed = total[release].to_numpy()
         if events.seen and not (by == "place" and events.pooled):
             # It lies between the rate of the worst asset and the sum over all, which are integrated more finely.
-            classed = sums["event_rate"] = np.clip(events.rates(total.index), totals.greatest(), classed)
+            classed = sums["event_rate"] = np.clip(events.rates(numbered(total.index)), totals.greatest(), classed)
         sums["frequency_class"] = labels(FREQUENCY_CLASSES, frequency_class(classed)).to_pylist()
     return sums.dropna(axis=1, how="all"), totals
 

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +20,8 @@ from ..study.shared import Batch
 from .worker import Receipt, run_task
 
 _CONNECT_S, _WORKERS_S, _CHECK_EVERY_S = 10, 120, 2
+_NICENESS = 10
+"""Workers give way to the first process. Whatever it has not written when they end leaves the other cores idle."""
 _Result = TypeVar("_Result")
 # A local cluster has no dashboard, and sampling it for one would take a twentieth of a core in each process.
 _UNWATCHED = {
@@ -73,6 +76,8 @@ def dask_setup(worker: Any) -> None:
     """Dask calls this in each local worker. Ctrl-C reaches them too, but it is for the batch to close them."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.freeze()  # the libraries are loaded, and are no garbage
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
 
 
 @contextmanager

@@ -52,5 +52,5 @@ def _by_region(results: Sequence[AssetResult], regions: Regions, failed: set[str
 def _by_hexagon(results: Sequence[AssetResult], hexagons: Hexagons) -> geopandas.GeoDataFrame:
     sums = sum_by_group(results, lambda _, table: hexagons.locate(table), by="place")[0]
     sums = sums.drop(index=NO_HEXAGON, errors="ignore")
-    shapes = hexagons.grid.polygons(sums.index.to_numpy())
+    shapes = hexagons.grid.polygons(sums.index.to_numpy(np.int64))
     return geopandas.GeoDataFrame(sums.reset_index(drop=True), geometry=shapes, crs=hexagons.crs)
