@@ -5,7 +5,7 @@ from start to GeoPackage written. The parts are:
 
   tanks      `run` beside its floor, on all cores and on one, and with nothing compiled yet
   batch      the same as a batch of 16 regions on two workers
-  peer       exactextract's overlay alone
+  peer       exactextract's overlay alone, on maps in memory and in files
   pipelines  100,000 km under the same maps, and maps of PGV
   ten        ten times the tanks, which needs 5 GB of disk
   light      polygons, points and lines under one map and one curve

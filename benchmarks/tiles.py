@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pyogrio
 import shapely
 from geopandas import GeoDataFrame
 from harness import NATECH, measure
@@ -91,9 +92,10 @@ def measure_memory() -> None:
             f"[tiles]\nruns = '{RUNS.as_posix()}'\ntile_height_m = 48\nbreaches = {EVENTS}\n"
             f"dam = {{{dam}}}\nfailures = [{{rate = 1e-5, volume_m3 = 35e6}}]\n"
         )
-        took = measure([*NATECH, "run", study, "--no-report"])
-    (line,) = (line for line in took.printed.splitlines() if "were learned" in line)
-    print(f"{line.split()[1]} tiles and {EVENTS:,} events: {took.peak_mb:.0f} MB at most, {took.seconds:.0f} s")
+        took = measure([*NATECH, "run", study, "--no-report", "-o", Path(folder) / "out"])
+        file = Path(folder) / "out/results.gpkg"
+        tiles = max(pyogrio.read_info(file, name)["features"] for name, shape in pyogrio.list_layers(file) if shape)
+    print(f"{tiles:,} tiles and {EVENTS:,} events: {took.peak_mb:.0f} MB at most, {took.seconds:.0f} s")
 
 
 def read_ensemble() -> tuple[Descriptors, list[dict]]:
