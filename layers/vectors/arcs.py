@@ -27,7 +27,7 @@ def straightened(wkb: pa.Array) -> pa.Array:
         return wkb
     shapes = wkb.to_numpy(zero_copy_only=False)
     with tempfile.TemporaryDirectory() as folder, quietly():
-        # GeoJSON has no arcs, so GDAL replaces them, in collections too.
+        # GeoJSON has no arcs, so GDAL replaces them; from 3.12, in collections too.
         file, table, shapes[rows] = Path(folder) / "shapes.geojson", pa.table({"shape": wkb.take(rows)}), None
         with suppress(*READ_ERRORS):
             digits = {"SIGNIFICANT_FIGURES": "17"}

@@ -117,6 +117,9 @@ def test_circles_drawn_as_curves(tmp_path, suffix, collected):
         shapes = [shapely.box(0, 0, 2, 3).wkt, f"GEOMETRYCOLLECTION ({text})" if collected else text, "CURVEPOLYGON (("]
         file.write_text("type,wkt\n" + "".join(f'pump,"{shape}"\n' for shape in shapes))
     frame = read_vector(file, crs="EPSG:32633")
+    if collected and pyogrio.__gdal_version__ < (3, 12):  # which cannot replace arcs within a collection
+        assert frame.area[0] == 6 and frame.geometry[1:].isna().all()
+        return
     assert frame.area[:2].tolist() == pytest.approx([6, np.pi * 100], rel=0.01) and frame.geometry[2:].isna().all()
     assert shapely.get_num_coordinates(frame.geometry[1]) > 30
 
